@@ -1,0 +1,44 @@
+"""Open SAR products in GDAL, rasterio and QGIS: calibrated, located, and with no pixel copied."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from sar_drivers.errors import SarError, SarWarning
+
+if TYPE_CHECKING:
+    from sar_drivers.formats import read_product
+    from sar_drivers.integration.convert import write_vrts
+    from sar_drivers.integration.opening import open
+    from sar_drivers.integration.registration import register, unregister
+    from sar_drivers.model import Product
+
+__all__ = [
+    "Product",
+    "SarError",
+    "SarWarning",
+    "open",
+    "read_product",
+    "register",
+    "unregister",
+    "write_vrts",
+]
+
+# Imported on first use, so that a command pays only for what it runs.
+_HOMES = {
+    "Product": "model",
+    "open": "integration.opening",
+    "read_product": "formats",
+    "register": "integration.registration",
+    "unregister": "integration.registration",
+    "write_vrts": "integration.convert",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

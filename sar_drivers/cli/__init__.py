@@ -1,0 +1,49 @@
+"""The `sar-drivers` command, which is also `rio sar`."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from sar_drivers._version import VERSION
+from sar_drivers.cli.terminal import reporting
+
+# The module of each command, which is imported only when that command runs.
+_MODULES = {
+    "vrt": "convert",
+    "info": "info",
+    "path": "native",
+    "geocode": "outputs",
+    "export": "outputs",
+    "quicklook": "outputs",
+    "stac": "outputs",
+    "check": "convert",
+    "demo": "demo",
+    "install-plugin": "native",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        command: click.Command = getattr(
+            import_module(f"{__name__}.{_MODULES[cmd_name]}"), cmd_name.replace("-", "_")
+        )
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with reporting():
+            return super().invoke(ctx)
+
+
+@click.group("sar", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, prog_name="sar-drivers")
+def main() -> None:
+    """Open SAR products in GDAL, rasterio and QGIS: calibrated, located, and with no pixel copied.
+
+    A PRODUCT is its folder, any main file of it, its archive, or a URL.
+    """

@@ -1,0 +1,153 @@
+"""`vrt` and `check`."""
+
+import json
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from sar_drivers.cli.terminal import say
+from sar_drivers.errors import SarError, printable
+from sar_drivers.files import locate
+from sar_drivers.formats import Found, find_products
+from sar_drivers.integration import batch
+from sar_drivers.integration.convert import default_directory
+from sar_drivers.progress import tracked
+from sar_drivers.vrt.footprints import INDEX_NAME
+from sar_drivers.vrt.georeference import Georef
+from sar_drivers.vrt.views import VIEWS
+from sar_drivers.vrt.write import Request
+
+_LISTED_ON_A_TERMINAL = 40
+
+
+@click.command()
+@click.argument("products", metavar="PRODUCT...", nargs=-1, required=True)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="[default: <product>_vrt beside it]",
+)
+@click.option("--view", "views", multiple=True, type=click.Choice(VIEWS), help="Only this view. Repeatable.")
+@click.option("--layer", "layers", multiple=True, metavar="L", help="Only this layer or pattern. Repeatable.")
+@click.option("--georef", type=click.Choice(["both", "rpc", "gcp"]), default="both", show_default=True)
+@click.option("--height", type=float, metavar="M", help="The scene's height above the ellipsoid.")
+@click.option("--overviews", is_flag=True, help="Read the pixels once, and store multilooked overviews.")
+@click.option("--json", "as_json", is_flag=True, help="List the VRTs as JSON.")
+@click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Products at a time.  [default: all cores]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+def vrt(
+    products: tuple[str, ...],
+    output: Path | None,
+    views: tuple[str, ...],
+    layers: tuple[str, ...],
+    georef: Georef,
+    height: float | None,
+    overviews: bool,
+    as_json: bool,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Write the VRTs of each product, or of all the products in a tree."""
+    request = Request(views=views, layers=layers, georef=georef, height_m=height, overviews=overviews)
+    work, tally = _gather(products, output, request)
+    results: Iterable[batch.Result]
+    if scheduler and work:
+        results = batch.run_on_cluster(work, scheduler)
+    else:
+        results = batch.run_locally(work, jobs or batch.usable_cores())
+    listing = _JsonListing() if as_json else None
+    for result in tracked(results, "Converting", len(work)) if len(work) > 1 else results:
+        tally["failed" if result.error else "up to date" if result.was_current else "converted"] += 1
+        for warning in result.warnings:
+            say("warning", warning)
+        if result.error:
+            say("error", result.error)
+        elif listing:
+            listing.add(result)
+        else:
+            _list(result)
+    if listing:
+        listing.close()
+    if tally.total() > 1:
+        counts = ", ".join(f"{tally[state]} {state}" for state in ("converted", "up to date", "failed"))
+        print(f"{tally.total()} products: {counts}", file=sys.stderr)
+    if tally["failed"]:
+        raise click.exceptions.Exit(1)
+
+
+def _gather(
+    paths: Iterable[str], output: Path | None, request: Request
+) -> tuple[list[batch.Job], Counter[str]]:
+    jobs: dict[tuple[Path, str], batch.Job] = {}
+    tally = Counter[str]()
+    for path in paths:
+        for item in find_products(path):
+            if isinstance(item, Found):
+                directory, main = (output or default_directory(item)).absolute(), item.main_file
+                job = batch.Job(item.format, main.gdal_name, directory, request)
+                first = jobs.setdefault((directory, main.stem), job)
+                if os.path.realpath(first.address) == os.path.realpath(job.address):
+                    continue
+                item = SarError(f"{main}: has the same name as {locate(first.address)}; give it another -o")
+            say("error", item)
+            tally["failed"] += 1
+    return list(jobs.values()), tally
+
+
+def _list(result: batch.Result) -> None:
+    directory, product = result.job.directory, locate(result.job.address).stem
+    index = directory / "support" / product / INDEX_NAME
+    if sys.stdout.isatty() and len(result.outputs) > _LISTED_ON_A_TERMINAL and index.exists():
+        for view, count in Counter(output.view for output in result.outputs).items():
+            print(printable(f"{directory / product}_*_{view}.vrt  ({count} layers)"))
+        print(printable(f"A map of the layers: {index}"))
+    else:
+        for output in result.outputs:
+            print_path(directory / output.file)
+
+
+def print_path(path: Path) -> None:
+    """Exactly, for a program to use; on a terminal, with nothing that could drive it."""
+    click.echo(printable(path) if sys.stdout.isatty() else os.fsencode(path), file=sys.stdout)
+
+
+class _JsonListing:
+    """A list that is printed as it grows, so that memory stays flat over thousands of products."""
+
+    def __init__(self) -> None:
+        self._separator = "["
+
+    def add(self, result: batch.Result) -> None:
+        product = locate(result.job.address).stem
+        for output in result.outputs:
+            entry = {"product": product, "layer": output.layer, "polarisation": output.polarisation}
+            entry |= {"view": output.view, "path": str(result.job.directory / output.file)}
+            print(f"{self._separator}\n {json.dumps(entry)}", end="")
+            self._separator = ","
+
+    def close(self) -> None:
+        print("[]" if self._separator == "[" else "\n]")
+
+
+@click.command()
+@click.argument("directory", metavar="VRT_DIR", type=click.Path(path_type=Path))
+def check(directory: Path) -> None:
+    """Check that the VRTs in a folder, or in a tree of folders, still fit their products."""
+    from sar_drivers.integration.check import check_tree
+
+    is_sound = True
+    for report in check_tree(directory):
+        print(printable(f"{'ok' if not report.problems else 'BROKEN':6} {report.product}"))
+        for problem in report.problems:
+            say("error", problem)
+            is_sound = False
+    if not is_sound:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,61 @@
+"""Errors, warnings and progress on standard error, one line each and never a traceback."""
+
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import click
+
+from sar_drivers import progress
+from sar_drivers.errors import SarError, SarWarning, printable
+
+_INTERRUPTED = 130
+
+
+def say(kind: str, message: object) -> None:
+    print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Run a command. Its warnings are held back until it succeeds, so that a failure is one line."""
+    with ExitStack() as stack:
+        heard = stack.enter_context(warnings.catch_warnings(record=True))
+        warnings.simplefilter("always", SarWarning)
+        if threading.current_thread() is threading.main_thread():
+            # Unwind on SIGTERM as on Ctrl-C, so that no staged file stays.
+            stack.callback(
+                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
+            )
+        if sys.stderr.isatty():
+            stack.callback(progress.listener.reset, progress.listener.set(_bar))
+        try:
+            yield
+        except SarError as error:
+            say("error", error)
+            raise click.exceptions.Exit(1) from None
+        except KeyboardInterrupt:
+            say("error", "interrupted; nothing half-written is left")
+            raise click.exceptions.Exit(_INTERRUPTED) from None
+    for message in dict.fromkeys(str(w.message) for w in heard if issubclass(w.category, SarWarning)):
+        say("warning", message)
+
+
+@contextmanager
+def _bar(description: str, total: int) -> Iterator[Callable[[], None]]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with ExitStack() as stack:
+        # One bar at a time: work within a step does not get its own.
+        stack.callback(progress.listener.reset, progress.listener.set(progress.silent))
+        bar = Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+        )
+        task = stack.enter_context(bar).add_task(escape(printable(description)), total=total)
+        yield lambda: bar.advance(task)

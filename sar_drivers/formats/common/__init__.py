@@ -1,0 +1,1 @@
+"""What the readers share: containers, annotation and geometry that may prove unusable."""

@@ -1,0 +1,6 @@
+from sar_drivers.files import Location
+from sar_drivers.formats.probe import Probe
+
+
+def claim(probe: Probe) -> Location | None:
+    return None

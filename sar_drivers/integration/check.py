@@ -1,0 +1,80 @@
+"""Checking a folder of VRTs against its products."""
+
+import os
+import shlex
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from sar_drivers.errors import SarError, SarWarning
+from sar_drivers.files import Location
+from sar_drivers.formats import read_product
+from sar_drivers.vrt.manifest import MANIFEST_NAME, Manifest, SourceRecord, source_location
+from sar_drivers.vrt.status import lost_files, reading_digest
+
+_SEARCHED_FOLDERS = 2000
+
+
+class Report(NamedTuple):
+    product: str
+    #: Each names a file, what is wrong with it, and the remedy.
+    problems: list[str]
+
+
+def check_tree(top: Path) -> Iterator[Report]:
+    paths = sorted(Path(os.path.realpath(top)).glob(f"**/support/*/{MANIFEST_NAME}"))
+    if not paths:
+        raise SarError(f"{top}: holds no VRTs from sar-drivers, or their 'support' folder is gone")
+    for path in paths:
+        try:
+            yield Report(path.parent.name, _problems(Manifest.load(path), path.parents[2]))
+        except SarError as error:
+            yield Report(path.parent.name, [f"{error}; run `sar-drivers vrt` on the product again"])
+
+
+def _problems(manifest: Manifest, directory: Path) -> list[str]:
+    files = [source_location(record.path, directory) for record in manifest.sources]
+
+    def remedy(main: object = files[0]) -> str:
+        words = ["sar-drivers", "vrt", str(main), "-o", str(directory)]
+        if (height := manifest.options["height_m"]) is not None:
+            words.append(f"--height={height:g}")
+        if (georef := manifest.options["georef"]) != "both":
+            words.append(f"--georef={georef}")
+        return f"run `{shlex.join(words)}`"
+
+    if not files[0].is_file():
+        if moved := _seek(files[0], manifest.sources[0], directory):
+            return [f"{files[0]}: has moved to {moved}; put it back, or {remedy(moved)}"]
+        return [f"{files[0]}: is missing or has moved; put it back, or {remedy('PRODUCT')}"]
+    problems, was_touched = [], False
+    for file, record in zip(files, manifest.sources, strict=True):
+        if not file.is_file():
+            problems.append(f"{file}: is missing or has moved; put it back")
+        elif (file.size(), file.fingerprint()) != (record.size, record.fingerprint):
+            problems.append(f"{file}: has changed, so the VRTs may show wrong pixels; {remedy()}")
+        else:
+            was_touched |= file.version() != record.version
+    # A fingerprint samples a large file. A mere copy and an edit between the samples need telling apart.
+    if was_touched and not problems:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SarWarning)
+            if reading_digest(read_product(files[0])) != manifest.reading:
+                problems.append(f"{files[0]}: has changed, so the VRTs may show wrong pixels; {remedy()}")
+    if lost := lost_files(manifest, directory):
+        others = f", as are {len(lost) - 1} more files" if len(lost) > 1 else ""
+        problems.append(f"{lost[0]}: is missing or damaged{others}; {remedy()}")
+    return problems
+
+
+def _seek(file: Location, record: SourceRecord, directory: Path) -> Location | None:
+    """The same content under any name, around the VRTs."""
+    if file.local_path is None:
+        return None
+    for _, (folder, _, names) in zip(range(_SEARCHED_FOLDERS), os.walk(directory.parent), strict=False):
+        for name in names:
+            other = source_location(name, Path(folder))
+            if other.is_file() and other.size() == record.size and other.fingerprint() == record.fingerprint:
+                return other
+    return None

@@ -1,0 +1,46 @@
+"""The mission-neutral description of a product: what readers return and writers take."""
+
+from sar_drivers.model.fields import Constant, Field, Table
+from sar_drivers.model.grid import Grid, MapGrid, RadarGrid, Unlocated
+from sar_drivers.model.instant import Instant
+from sar_drivers.model.meaning import Backscatter, Calibration, Category, Noise, Quantity, Uncalibrated
+from sar_drivers.model.pixels import (
+    Cartesian,
+    Channel,
+    DriverRaster,
+    Hdf5Raster,
+    PagedRaster,
+    Pixels,
+    Polar,
+    Raster,
+    Region,
+)
+from sar_drivers.model.product import Layer, Product
+
+__all__ = [
+    "Backscatter",
+    "Calibration",
+    "Cartesian",
+    "Category",
+    "Channel",
+    "Constant",
+    "DriverRaster",
+    "Field",
+    "Grid",
+    "Hdf5Raster",
+    "Instant",
+    "Layer",
+    "MapGrid",
+    "Noise",
+    "PagedRaster",
+    "Pixels",
+    "Polar",
+    "Product",
+    "Quantity",
+    "RadarGrid",
+    "Raster",
+    "Region",
+    "Table",
+    "Uncalibrated",
+    "Unlocated",
+]

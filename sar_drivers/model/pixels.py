@@ -1,0 +1,162 @@
+"""Where pixels are stored, and how stored numbers become samples. Data types carry GDAL's names."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sar_drivers.files import Location
+
+
+@dataclass(frozen=True)
+class DriverRaster:
+    """A file that one of GDAL's own drivers opens by name, such as a TIFF."""
+
+    file: Location
+    dtype: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PagedRaster:
+    """Equal rectangles of pixels at known byte offsets: HDF5 chunks, or the lines of a raw image."""
+
+    file: Location
+    dtype: str
+    rows: int
+    cols: int
+    page_rows: int
+    page_cols: int
+    #: The offset and the byte count of each page, row by row. A count of 0 means a page of zeros.
+    index: NDArray[np.uint64]
+    #: Interleaved pixel by pixel.
+    bands: int = 1
+    deflated: bool = False
+    #: For real types only: describe big-endian complex samples as two bands.
+    big_endian: bool = False
+
+    @classmethod
+    def of_lines(
+        cls,
+        file: Location,
+        dtype: str,
+        offsets: NDArray[np.integer],
+        *,
+        cols: int,
+        line_bytes: int,
+        bands: int = 1,
+        big_endian: bool = False,
+    ) -> "PagedRaster":
+        """Uncompressed lines that start at `offsets`. Refuses a file that is too short for them."""
+        file.require_size(int(offsets.max()) + line_bytes)
+        index = np.column_stack([offsets, np.full(len(offsets), line_bytes)]).astype(np.uint64)
+        return cls(
+            file=file,
+            dtype=dtype,
+            rows=len(offsets),
+            cols=cols,
+            page_rows=1,
+            page_cols=cols,
+            index=index,
+            bands=bands,
+            big_endian=big_endian,
+        )
+
+
+@dataclass(frozen=True)
+class Hdf5Raster:
+    """An HDF5 dataset that only the HDF5 library can decode. A third axis holds bands."""
+
+    file: Location
+    dtype: str
+    dataset: str
+    shape: tuple[int, ...]
+    #: The stored type, as numpy spells it.
+    stored_as: str
+
+
+Raster = DriverRaster | PagedRaster | Hdf5Raster
+
+
+class Region(NamedTuple):
+    """A rectangle of valid samples in the layer, and how far from there the raster stores it."""
+
+    row: int
+    col: int
+    rows: int
+    cols: int
+    stored_row_shift: int = 0
+    stored_col_shift: int = 0
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One band of a raster: value = (table(stored) * scale + offset) ** exponent."""
+
+    raster: Raster
+    band: int = 1
+    #: None takes the whole raster. Otherwise all that lies outside these disjoint rectangles is nodata.
+    regions: tuple[Region, ...] | None = None
+    #: Pairs of stored and decoded value, by increasing stored value, and linear between them.
+    table: tuple[tuple[float, float], ...] = ()
+    scale: float = 1.0
+    offset: float = 0.0
+    exponent: float = 1.0
+    #: A stored value that means no data. In a radar image, 0 and NaN always do.
+    nodata: float | None = None
+
+    @property
+    def is_decoded(self) -> bool:
+        return bool(self.table) or (self.scale, self.offset, self.exponent) != (1, 0, 1)
+
+    @property
+    def dtype(self) -> str:
+        return "Float32" if self.is_decoded else self.raster.dtype
+
+
+@dataclass(frozen=True)
+class Cartesian:
+    """Complex samples stored as two real channels."""
+
+    i: Channel
+    q: Channel
+
+
+@dataclass(frozen=True)
+class Polar:
+    """Complex samples stored as amplitude * exp(j * phase), with the phase decoded to radians."""
+
+    amplitude: Channel
+    phase: Channel
+
+
+Pixels = Channel | Cartesian | Polar
+
+
+def sample_dtype(pixels: Pixels) -> str:
+    if isinstance(pixels, Channel):
+        return pixels.dtype
+    if isinstance(pixels, Cartesian) and {pixels.i.dtype, pixels.q.dtype} <= {"Byte", "Int16"}:
+        return "CInt16"
+    return "CFloat32"
+
+
+def channels_of(pixels: Pixels) -> tuple[Channel, ...]:
+    if isinstance(pixels, Cartesian):
+        return pixels.i, pixels.q
+    return (pixels.amplitude, pixels.phase) if isinstance(pixels, Polar) else (pixels,)
+
+
+def _half_float_table() -> tuple[tuple[float, float], ...]:
+    powers = np.append(np.arange(0, 0x7C00, 0x400), 0x7BFF).astype(np.uint16)
+    positive = [
+        *zip(powers.tolist(), powers.view(np.float16).tolist(), strict=True),
+        (0x7C00, 0.0),
+        (0x7FFF, 0.0),
+    ]
+    return (*positive, *((code + 0x8000, -value) for code, value in positive))
+
+
+#: Decodes IEEE half floats read as UInt16, exactly: between powers of two they are linear in their code.
+#: GDAL has no such type before 3.11. Infinities and NaNs become 0.
+HALF_FLOAT_TABLE = _half_float_table()

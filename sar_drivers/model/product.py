@@ -1,0 +1,74 @@
+"""A product and its layers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from sar_drivers.files import Location
+from sar_drivers.geometry import LookSide, Orbit
+from sar_drivers.model.grid import Grid
+from sar_drivers.model.instant import Instant
+from sar_drivers.model.meaning import Backscatter, Quantity
+from sar_drivers.model.pixels import Pixels, sample_dtype
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Layer:
+    """One image: a polarisation of a swath or burst, or an ancillary raster."""
+
+    #: `HH`, `HH_S02`, `los_east`. A radar image's name starts with its polarisation.
+    name: str
+    rows: int
+    cols: int
+    pixels: Pixels
+    grid: Grid
+    meaning: Backscatter | Quantity
+    polarisation: str | None = None
+    #: Metres from one column to the next and from one row to the next; slant range for a slant-range image.
+    pixel_spacing_m: float | None = None
+    line_spacing_m: float | None = None
+    #: Further items for the VRTs' default metadata domain, under upper-case names.
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    #: Items for the VRTs' JSON domain, such as TIMING and DOPPLER. Instants and arrays may stand in them.
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_complex(self) -> bool:
+        return sample_dtype(self.pixels).startswith("C")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Product:
+    """What `read_product` returns. What a product does not tell is None."""
+
+    #: The file by which the product is recognised, and after which it is named.
+    main_file: Location
+    mission: str
+    satellite: str | None
+    product_type: str
+    mode: str | None
+    start: Instant | None
+    stop: Instant | None
+    layers: tuple[Layer, ...]
+    #: The annotation files that were read, other than `main_file`.
+    side_files: tuple[Location, ...] = ()
+    orbit_direction: Literal["ascending", "descending"] | None = None
+    orbit_number: int | None = None
+    look_side: LookSide | None = None
+    wavelength_m: float | None = None
+    orbit: Orbit | None = None
+    #: The instant from which the orbit's times count.
+    orbit_epoch: Instant | None = None
+    #: As on a layer, for all of them.
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    #: What was warned of, and which files were sought in vain, while reading. `read_product` fills them in.
+    warnings: tuple[str, ...] = ()
+    absent_files: tuple[Location, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.main_file.stem
+
+    def __repr__(self) -> str:
+        return f"<Product {self.name}: {self.mission} {self.product_type}, {len(self.layers)} layer(s)>"

@@ -1,0 +1,60 @@
+"""Measuring a simulated scene in any raster, through GDAL alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.transform import RPCTransformer
+from rasterio.warp import transform
+
+from sar_drivers.geometry import Floats, to_geodetic
+from sar_drivers.simulate.scene import MEADOW_HALF_WIDTH_M, Scene
+
+_SEARCH_PX = 8
+
+
+def reflector_misses_px(raster: Path | str, scene: Scene, band: int = 1) -> Floats:
+    """How far each reflector in the raster lies from where its RPC or geotransform puts it.
+
+    The raster holds complex samples, amplitude or linear power. Reflectors outside it are left out.
+    """
+    with rasterio.open(raster) as dataset:
+        image, expected = np.abs(dataset.read(band)).astype(np.float64), _pixels(dataset, *scene.reflectors.T)
+    inside = ((expected > _SEARCH_PX + 1) & (expected < np.array(image.shape) - _SEARCH_PX - 2)).all(axis=1)
+    return np.array([np.hypot(*(_peak(image, place) - place)) for place in expected[inside]])
+
+
+def meadow_mean(raster: Path | str, scene: Scene, band: int = 1) -> float:
+    """The mean of the valid pixels on the uniform meadow."""
+    across = np.linspace(-0.9, 0.9, 400) * MEADOW_HALF_WIDTH_M
+    east, north = (axis.ravel() for axis in np.meshgrid(across, across))
+    lon, lat, _ = to_geodetic(scene.centre + np.column_stack([east, north]) @ scene.axes[:2])
+    with rasterio.open(raster) as dataset:
+        image = dataset.read(band, masked=True)
+        row, col = np.round(_pixels(dataset, lon, lat, scene.elevation_m(east, north))).astype(int).T
+    inside = (row >= 0) & (row < image.shape[0]) & (col >= 0) & (col < image.shape[1])
+    meadow = np.zeros(image.shape, dtype=bool)
+    meadow[row[inside], col[inside]] = True
+    return float(image[meadow].mean(dtype=np.float64))
+
+
+def _pixels(dataset: Any, lon: Floats, lat: Floats, height: Floats) -> Floats:
+    """Rows and columns, counting pixel centres from 0."""
+    if dataset.rpcs and dataset.transform.is_identity:
+        with RPCTransformer(dataset.rpcs) as model:
+            row, col = model.rowcol(lon, lat, zs=height, op=np.positive)
+    else:
+        col, row = ~dataset.transform * np.array(transform("EPSG:4326", dataset.crs, lon, lat))
+    return np.asarray(np.column_stack([row, col]) - 0.5)
+
+
+def _peak(image: Floats, near: Floats) -> Floats:
+    """The brightest spot near a place. A parabola through logarithms is exact for a Gaussian response."""
+    top, left = np.round(near).astype(int) - _SEARCH_PX
+    window = np.nan_to_num(image[top : top + 2 * _SEARCH_PX + 1, left : left + 2 * _SEARCH_PX + 1])
+    row, col = np.add(np.unravel_index(window.argmax(), window.shape), (top, left))
+    cuts = np.log([image[row - 1 : row + 2, col], image[row, col - 1 : col + 2]])
+    return np.asarray(
+        (row, col) + (cuts[:, 0] - cuts[:, 2]) / (2 * (cuts[:, 0] - 2 * cuts[:, 1] + cuts[:, 2]))
+    )

@@ -1,0 +1,121 @@
+"""The parts of a VRT document, and rendering them through the templates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+from markupsafe import Markup
+
+from sar_drivers.errors import printable
+from sar_drivers.files import Location
+from sar_drivers.model import Category, MapGrid
+
+#: Row, column, rows and columns.
+Window = tuple[float, float, float, float]
+
+
+class Subdataset(NamedTuple):
+    """A dataset of an HDF5 file."""
+
+    file: Location | str
+    path: str
+
+
+#: One of the product's files, the name of a support file, or a dataset in either.
+Target = Location | str | Subdataset
+
+
+class Name(NamedTuple):
+    text: str
+    is_relative: bool
+
+
+@dataclass(frozen=True)
+class Source:
+    target: Target
+    window: Window
+    band: int = 1
+    #: None fills the whole dataset, whatever its size. That is all that an overview needs.
+    placed_at: Window | None = None
+    #: GDAL resamples before it applies a pixel function, and averaging complex speckle loses 18 dB.
+    resampling: str = "nearest"
+    #: A vendor's overviews average amplitude or phase, which biases power.
+    hides_overviews: bool = False
+    nodata: float | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    table: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def element(self) -> str:
+        is_plain = self.nodata is None and (self.scale, self.offset, self.table) == (1, 0, ())
+        return "SimpleSource" if is_plain else "ComplexSource"
+
+
+@dataclass(frozen=True)
+class Band:
+    dtype: str
+    sources: tuple[Source, ...]
+    nodata: float | None = None
+    function: str | None = None
+    #: Before GDAL 3.12 the default drops the imaginary part.
+    transfer_dtype: str = "Float32"
+    arguments: Mapping[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a band says about itself."""
+
+    description: str = ""
+    unit: str = ""
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    categories: Sequence[Category] = ()
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a dataset says about itself."""
+
+    domains: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    map_grid: MapGrid | None = None
+    #: Rendered once for all the views of a layer.
+    gcps: Markup | None = None
+    overviews: Sequence[str] = ()
+
+
+def render_vrt(
+    rows: int,
+    cols: int,
+    bands: Sequence[Band],
+    name_of: Callable[[Target], Name],
+    header: Header | None = None,
+    labels: Sequence[Label] = (),
+) -> bytes:
+    labelled = list(zip(bands, labels or [Label()] * len(bands), strict=True))
+    return render(
+        "dataset.vrt.j2", rows=rows, cols=cols, bands=labelled, name_of=name_of, header=header or Header()
+    )
+
+
+def render(template: str, **values: object) -> bytes:
+    # A file name that is not UTF-8 must reach GDAL as the bytes that it is.
+    return (_environment().get_template(template).render(values) + "\n").encode(errors="surrogateescape")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    package = Path(__file__).parents[1]
+    environment = jinja2.Environment(
+        # The first is where a wheel puts them, the second where a checkout has them.
+        loader=jinja2.FileSystemLoader([package / "vrt_templates", package.parent / "vrt_templates"]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters["text"] = printable
+    return environment

@@ -1,0 +1,102 @@
+"""The record of what was written for a product, and from what."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from sar_drivers.errors import SarError, cause
+from sar_drivers.files import Location, locate
+from sar_drivers.vrt.support import relative_name
+
+MANIFEST_NAME = "sar-drivers.json"
+
+
+def digest(content: bytes) -> str:
+    return hashlib.blake2b(content, digest_size=8).hexdigest()
+
+
+def source_location(name: str, directory: Path) -> Location:
+    """The inverse of `relative_name`."""
+    return locate(name if name.startswith("/vsi") else os.path.normpath(directory / name))
+
+
+@dataclass(frozen=True)
+class SourceRecord:
+    #: Relative to the VRTs, wherever it can be.
+    path: str
+    size: int
+    fingerprint: str
+    version: str
+
+    @classmethod
+    def of(cls, file: Location, directory: Path) -> "SourceRecord":
+        return cls(relative_name(file, directory).text, file.size(), file.fingerprint(), file.version())
+
+
+@dataclass(frozen=True)
+class Output:
+    layer: str
+    polarisation: str | None
+    view: str
+    file: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    format: int
+    #: The release that wrote it.
+    writer: str
+    product: str
+    options: dict[str, Any]
+    #: Each choice of views and layers that was asked for, with the files that answer it.
+    requests: dict[str, list[str]]
+    outputs: list[Output]
+    #: The folder beside the manifest that holds the support files, and the size of each.
+    generation: str
+    support_files: dict[str, int]
+    #: A digest of each style as written. One that has changed since is the user's.
+    styles: dict[str, str]
+    #: The main file comes first.
+    sources: list[SourceRecord]
+    absent_files: list[str]
+    #: A digest of the byte offsets, calibration and timing that were read from the sources.
+    reading: str
+    warnings: list[str]
+
+    @staticmethod
+    def path(directory: Path, product: str) -> Path:
+        return directory / "support" / product / MANIFEST_NAME
+
+    @classmethod
+    def load(cls, path: Path) -> "Manifest":
+        try:
+            values = json.loads(path.read_bytes())
+            values["outputs"] = [Output(**output) for output in values["outputs"]]
+            values["sources"] = [SourceRecord(**source) for source in values["sources"]]
+            manifest = cls(**{name: values[name] for name in cls.__dataclass_fields__})
+            # Files are deleted by these names.
+            for name in (manifest.generation, *manifest.support_files, *manifest.top_files):
+                if PurePosixPath(name).name != name or name == "..":
+                    raise ValueError(f"{name!r} is no file name")
+            if not manifest.sources:
+                raise ValueError("it lists no source")
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise SarError(f"{path}: damaged record of a conversion: {cause(error)}") from error
+        return manifest
+
+    @classmethod
+    def find(cls, directory: Path, product: str) -> "Manifest | None":
+        try:
+            return cls.load(cls.path(directory, product))
+        except SarError:
+            return None
+
+    @property
+    def top_files(self) -> list[str]:
+        return [*(output.file for output in self.outputs), *self.styles]
+
+    def dump(self) -> bytes:
+        return json.dumps(asdict(self), indent=1).encode()

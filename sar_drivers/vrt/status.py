@@ -1,0 +1,59 @@
+"""Whether what was written still fits its sources."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from sar_drivers.errors import SarError
+from sar_drivers.model import Backscatter, Calibration, PagedRaster, Product
+from sar_drivers.model.pixels import channels_of
+from sar_drivers.vrt.manifest import Manifest, source_location
+
+
+def reading_digest(product: Product) -> str:
+    """Covers what VRTs repeat from their sources as it stands there, so that no arithmetic can change it."""
+    summary = hashlib.blake2b(digest_size=8)
+    if product.orbit:
+        summary.update(product.orbit.positions_m.astype("<f8").tobytes())
+    for layer in product.layers:
+        calibration = layer.meaning.calibration if isinstance(layer.meaning, Backscatter) else None
+        constants = calibration.constants.values() if isinstance(calibration, Calibration) else ()
+        summary.update(
+            json.dumps([layer.name, layer.rows, layer.cols, [f"{c:.9g}" for c in constants]]).encode()
+        )
+        for channel in channels_of(layer.pixels):
+            summary.update(json.dumps(channel.regions, default=int).encode())
+            if isinstance(channel.raster, PagedRaster):
+                summary.update(channel.raster.index.astype("<u8").tobytes())
+    return summary.hexdigest()
+
+
+def lost_files(manifest: Manifest, directory: Path) -> list[Path]:
+    """The VRTs that are gone, and the support files that are gone or cut."""
+    lost = [directory / output.file for output in manifest.outputs if not (directory / output.file).is_file()]
+    folder = directory / "support" / manifest.product / manifest.generation
+    for name, size in manifest.support_files.items():
+        try:
+            found = (folder / name).stat().st_size
+        except OSError:
+            found = 0
+        # GDAL rewrites a VRT to store statistics in it.
+        if found != size and not (found and name.endswith(".vrt")):
+            lost.append(folder / name)
+    return lost
+
+
+def is_stale(manifest: Manifest, directory: Path) -> bool:
+    """Whether a source was touched, a side file has arrived, or a file of ours is lost."""
+    try:
+        for record in manifest.sources:
+            file = source_location(record.path, directory)
+            if (file.size(), file.version()) != (record.size, record.version):
+                return True
+            if file.seeks_cheaply and file.fingerprint() != record.fingerprint:
+                return True
+        if any(source_location(name, directory).is_file() for name in manifest.absent_files):
+            return True
+    except SarError:
+        return True
+    return bool(lost_files(manifest, directory))

@@ -1,0 +1,65 @@
+"""The support files of one product, gathered in memory, and the names by which VRTs reach files."""
+
+import os
+import re
+from collections.abc import Callable, Hashable
+from pathlib import Path
+
+from sar_drivers.errors import SarError
+from sar_drivers.files import Location
+from sar_drivers.vrt.document import Band, Name, Source, Subdataset, Target, render_vrt
+
+
+def relative_name(file: Location, folder: Path) -> Name:
+    """A file as seen from a folder: by a relative path wherever there is one."""
+    if re.search(r"[\0-\x1f]", file.gdal_name):
+        raise SarError(f"{file}: a VRT cannot name a path that has control characters; rename it")
+    if (path := file.local_path) is None:
+        return Name(file.gdal_name, False)
+    try:
+        return Name(Path(os.path.relpath(path, folder)).as_posix(), True)
+    except ValueError:  # another drive, on Windows
+        return Name(path.as_posix(), False)
+
+
+class Support:
+    def __init__(self, directory: Path, folder: str) -> None:
+        """`directory` is where the VRTs will be, free of links; `folder` is ours, relative to it."""
+        self.directory, self.folder = directory, folder
+        self.files: dict[str, bytes] = {}
+        self._names: dict[Hashable, str] = {}
+        self._file_names: dict[tuple[Location, str], Name] = {}
+
+    def once(self, key: Hashable, name: str, content: Callable[[], bytes]) -> str:
+        """The name of the file that stands for `key`, which is made the first time."""
+        if key not in self._names:
+            self.files[name] = content()
+            self._names[key] = name
+        return self._names[key]
+
+    def node(self, name: str, rows: int, cols: int, band: Band) -> Source:
+        """A band as a VRT of its own, for another to read."""
+        file = self.once(name, f"{name}.vrt", lambda: render_vrt(rows, cols, [band], self.from_inside))
+        return Source(file, (0, 0, rows, cols))
+
+    def from_inside(self, target: Target) -> Name:
+        return self._name(target, "", self.folder)
+
+    def from_outside(self, target: Target) -> Name:
+        return self._name(target, f"{self.folder}/", "")
+
+    def _name(self, target: Target, prefix: str, origin: str) -> Name:
+        if isinstance(target, str):
+            return Name(prefix + target, True)
+        if isinstance(target, Subdataset):
+            file = self._name(target.file, prefix, origin)
+            if '"' in file.text + str(self.directory):
+                culprit = target.file if '"' in file.text else self.directory
+                raise SarError(
+                    f"{culprit}: this product's storage needs GDAL's HDF5 driver, which opens no path "
+                    "with a double quote in it; rename it"
+                )
+            return Name(f'HDF5:"{file.text}":/{target.path}', file.is_relative)
+        if (target, origin) not in self._file_names:
+            self._file_names[target, origin] = relative_name(target, self.directory / origin)
+        return self._file_names[target, origin]

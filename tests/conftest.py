@@ -1,0 +1,46 @@
+import os
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("helpers")
+
+from helpers import run, samples_folder  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("cache") / "sar-drivers"
+    monkeypatch.setenv("SAR_DRIVERS_CACHE", str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def annotation():
+    """The folder of real vendor annotation."""
+    return samples_folder() / "annotation"
+
+
+@pytest.fixture(scope="session")
+def samples(tmp_path_factory):
+    """Real annotation grown into full-size products: `<name>/delivery` and `<name>/expected.json`."""
+    folder = tmp_path_factory.mktemp("samples")
+    built = run(
+        sys.executable,
+        samples_folder() / "build.py",
+        folder,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+    )
+    assert built.returncode == 0, built.stderr
+    return folder

@@ -1,0 +1,37 @@
+"""What the tests share."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+def need(available, reason):
+    """Under CI a missing tool or sample is a failure; elsewhere it is a skip."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return available
+
+
+def tool(name):
+    return need(shutil.which(name), f"{name} is not installed")
+
+
+def samples_folder():
+    """Real vendor annotation, with its builder and checker. It is not ours to ship."""
+    folder = os.environ.get("SAR_DRIVERS_SAMPLES")
+    need(folder and Path(folder, "annotation").is_dir(), "SAR_DRIVERS_SAMPLES names no folder of samples")
+    return Path(folder)
+
+
+def run(*command, **options):
+    return subprocess.run(
+        [str(word) for word in command], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def cli(*arguments, **options):
+    return run(sys.executable, "-m", "sar_drivers", *arguments, **options)

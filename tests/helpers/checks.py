@@ -1,0 +1,80 @@
+"""Holding a conversion against the simulator's truth, through GDAL."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+from lxml import etree
+
+import sar_drivers
+from helpers.gdals import OTHER_PYTHONS, read_elsewhere
+from sar_drivers.simulate.measure import meadow_mean, reflector_misses_px
+from sar_drivers.simulate.scene import MEADOW_SIGMA0
+
+
+def decibels(ratio):
+    return 10 * np.log10(ratio)
+
+
+def read(path, band=1, **options):
+    with rasterio.open(path) as dataset:
+        return dataset.read(band, **options)
+
+
+def tags(path, domain=None):
+    with rasterio.open(path) as dataset:
+        return dataset.tags(ns=domain)
+
+
+@cache
+def _schemas():
+    found = [Path(rasterio.__file__).parent / "gdal_data/gdalvrt.xsd", Path("/usr/share/gdal/gdalvrt.xsd")]
+    return [etree.XMLSchema(file=str(path)) for path in found if path.exists()]
+
+
+def assert_valid_vrt(path):
+    assert _schemas()
+    for schema in _schemas():
+        schema.assertValid(etree.parse(str(path)))
+
+
+def convert(product, directory, **options):
+    """The VRTs by (layer, view), each checked against GDAL's schema, as are their support VRTs."""
+    paths = sar_drivers.write_vrts(product, directory, **options)
+    for path in Path(directory).rglob("*.vrt"):
+        assert_valid_vrt(path)
+    return {(items["SAR_LAYER"], items["SAR_VIEW"]): path for path in paths for items in [tags(path)]}
+
+
+def assert_located(vrt, scene, *, within_px=0.05, reflectors=4, band=1):
+    """The reflectors in the pixels lie where the georeferencing puts them."""
+    misses = reflector_misses_px(vrt, scene, band)
+    assert len(misses) >= reflectors
+    assert misses.max() <= within_px
+
+
+def assert_calibrated(sigma0_vrt, scene, *, within_db=0.15, band=1):
+    """The meadow has its sigma0. Its 10,000 single looks leave a standard error of 0.04 dB."""
+    assert abs(decibels(meadow_mean(sigma0_vrt, scene, band) / MEADOW_SIGMA0)) <= within_db
+
+
+def assert_same_on_every_gdal(*vrts):
+    """Outside CI, it compares only with the GDALs that are there."""
+    for kind, variable in OTHER_PYTHONS.items():
+        if os.environ.get("CI") or variable in os.environ:
+            for vrt, there in zip(vrts, read_elsewhere(kind, vrts), strict=True):
+                # Decibels and differences pass through zero, where no relative error holds.
+                floor = {"db": 1e-4, "denoised": 1e-7}.get(Path(vrt).stem.rpartition("_")[2], 0)
+                np.testing.assert_allclose(there, read(vrt, None), rtol=1e-5, atol=floor, err_msg=str(vrt))
+
+
+def assert_refused(product, directory, *phrases):
+    """One SarError that holds these phrases, and nothing written."""
+    with pytest.raises(sar_drivers.SarError) as refusal:
+        sar_drivers.write_vrts(product, directory)
+    for phrase in phrases:
+        assert phrase in str(refusal.value)
+    assert not Path(directory).exists()

@@ -60,7 +60,7 @@ class Orbit:
         if len(times) <= degree:  # too few positions for the degree: velocities make up for them
             system, known = np.vstack([basis, slopes]), np.vstack([positions, velocities * half_span])
         position_terms = np.asarray(np.linalg.lstsq(system, known)[0])
-        velocity_terms = chebyshev.chebder(position_terms) / half_span
+        velocity_terms: Floats = np.asarray(chebyshev.chebder(position_terms) / half_span)
         for what, miss, worst in (
             ("positions", basis @ position_terms - positions, _WORST_POSITION_M),
             ("velocities", slopes @ position_terms / half_span - velocities, _WORST_VELOCITY_M_S),

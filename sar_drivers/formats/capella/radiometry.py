@@ -1,0 +1,83 @@
+"""Calibration and noise."""
+
+import numpy as np
+
+from sar_drivers.errors import SarError, warn
+from sar_drivers.formats.capella.placement import Placement
+from sar_drivers.formats.capella.polynomial import Series
+from sar_drivers.formats.common.documents import Json
+from sar_drivers.geometry import Floats
+from sar_drivers.model import Backscatter, Calibration, Constant, Field, MapGrid, Noise, Uncalibrated
+from sar_drivers.model.meaning import Normalisation
+
+_NORMALISATIONS: dict[str, Normalisation] = {"BETA_NOUGHT": "beta0", "SIGMA_NOUGHT": "sigma0"}
+_PLAUSIBLE_NESZ_DB = (-70.0, 20.0)
+_PEAK_TOLERANCE_DB = 3.0
+_CEILING_ABOVE_PEAK_DB = 30.0
+
+
+def backscatter(image: Json, placement: Placement, *, is_complex: bool) -> Backscatter:
+    noise, withheld, doubts = None, {}, [placement.range_doubt]
+    if image.has("nesz_polynomial") and placement.slant_range is None:
+        withheld["nesz"] = "the noise is given by slant range, which the product's geometry does not tell"
+    elif image.has("nesz_polynomial") and placement.slant_range:
+        try:
+            series = Series.read(image, "nesz_polynomial")
+            noise = _noise(image, series, placement.slant_range, is_map=isinstance(placement.grid, MapGrid))
+            if series.basis != "STANDARD":
+                doubts.append(f"the format names no domain for a {series.basis.title()} series of noise")
+        except SarError as error:
+            warn(f"{error}; the noise views are left out")
+            withheld["nesz"] = "the annotated noise is unusable"
+    doubt = "; ".join(filter(None, doubts))
+    return Backscatter(
+        calibration=_calibration(image, is_complex),
+        incidence=placement.incidence,
+        noise=noise,
+        withheld=withheld,
+        unverified={"nesz": doubt} if noise and doubt else {},
+    )
+
+
+def _calibration(image: Json, is_complex: bool) -> Calibration | Uncalibrated:
+    if image.optional(image.word, "calibration") == "NONE":
+        return Uncalibrated("the product's calibration is 'none'")
+    radiometry = image.optional(image.word, "radiometry") or ("BETA_NOUGHT" if is_complex else "SIGMA_NOUGHT")
+    if radiometry not in _NORMALISATIONS:  # the early "beta" is not divided by an area
+        return Uncalibrated(f"the product's radiometry is {radiometry.lower()[:40]!r}, not beta0 or sigma0")
+    if image.number("scale_factor") == 0:
+        return Uncalibrated("the product's scale factor is zero")
+    scale_factor, name = image.positive("scale_factor"), _NORMALISATIONS[radiometry]
+    return Calibration(
+        gains={name: Constant(scale_factor**2)},
+        formula=f"{name} = (SCALE_FACTOR * |DN|)^2",
+        constants={"SCALE_FACTOR": scale_factor},
+    )
+
+
+def _noise(image: Json, series: Series, slant_range: Field, *, is_map: bool) -> Noise:
+    rows, cols = (np.linspace(0, image.size(key) - 1, 65) for key in ("rows", "columns"))
+    ranges_m = slant_range(rows[:, None], cols[None, :])
+    peak_db = image.optional(image.number, "nesz_peak")
+    # Early products list the highest power first; read as the document says, they give -1e20 dB.
+    for nesz_db in (series, series.reversed()):
+        lowest_db = float(nesz_db(ranges_m).min())
+        if _PLAUSIBLE_NESZ_DB[0] < lowest_db < _PLAUSIBLE_NESZ_DB[1]:
+            break
+    else:
+        raise image.error("nesz_polynomial", "gives no possible noise level at the image's ranges")
+    if peak_db is not None and abs(lowest_db - peak_db) > _PEAK_TOLERANCE_DB:
+        warn(
+            f"{image.file}: the noise polynomial's best level is {lowest_db:.1f} dB, "
+            f"but nesz_peak is {peak_db:.1f} dB; the polynomial was used"
+        )
+
+    def power(rows: Floats, cols: Floats) -> Floats:
+        level_db = nesz_db(slant_range(rows, cols))
+        if is_map:
+            # In a map's empty corners, far outside the beam, the parabola overflows. A soft ceiling stops
+            # it, and changes what lies 10 dB lower by 0.0001 dB.
+            level_db = level_db - np.logaddexp(0, level_db - lowest_db - _CEILING_ABOVE_PEAK_DB)
+        return np.asarray(10 ** (level_db / 10))
+
+    return Noise(power=power, scaled_as="sigma0")

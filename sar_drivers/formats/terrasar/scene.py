@@ -1,0 +1,219 @@
+"""What the images of one Level 1b product share: its times, its orbit and its geo grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sar_drivers import limits
+from sar_drivers.errors import SarError, warn
+from sar_drivers.files import Location
+from sar_drivers.formats.common.documents import Xml
+from sar_drivers.formats.common.locating import radar_grid, read_orbit
+from sar_drivers.formats.terrasar.delivery import find_listed, image_file
+from sar_drivers.formats.terrasar.georef import GeoGrid, Georef, Propagation
+from sar_drivers.geometry import Floats, GeometryError, Orbit, Track, ZeroDopplerModel, to_ecef
+from sar_drivers.model import RadarGrid, Table, Unlocated
+
+#: From rows and columns to azimuth time after the scene's start and two-way range time, as annotated.
+ImageTimes = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+_WORST_GRID_MISS_M = 0.25  # real products agree with their grid to a centimetre
+_WITHOUT_GEOREF = "the signal's delays are unknown, so positions in radar geometry may be off by 3 to 10 m"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImageEntry:
+    """One `imageData` of the product's components."""
+
+    node: Xml
+    file: Location
+    polarisation: str
+    #: SRA, DRAFore or DRAAft.
+    channel: str
+    #: The polarisation, with the receive channel where the product has it in several.
+    name: str
+
+
+class Scene:
+    def __init__(self, main: Xml) -> None:
+        self.main, self.file = main, main.file
+        self.info = info = main.node("productInfo/sceneInfo")
+        self.variant = main.word("productInfo/productVariantInfo/productVariant")
+        self.mode = main.optional(main.word, "productInfo/acquisitionInfo/imagingMode")
+        self.side = main.look_side("productInfo/acquisitionInfo/lookDirection")
+        self.start, self.stop = info.time("start/timeUTC"), info.time("stop/timeUTC")
+        self.duration_s = self.stop - self.start
+        self.near_s, self.far_s = info.positive("rangeTime/firstPixel"), info.positive("rangeTime/lastPixel")
+        if self.duration_s <= 0:
+            raise info.error("stop/timeUTC", "should be later than the start")
+        if self.far_s <= self.near_s:
+            raise info.error("rangeTime/lastPixel", "should be later than the first pixel")
+        self.side_files: list[Location] = []
+        self.images = self._images()
+        self.georef = self._georef()
+        self.propagation = self.georef.propagation if self.georef else Propagation()
+        self._checked: set[GeoGrid] = set()
+
+    def _images(self) -> list[ImageEntry]:
+        self.main.node("productComponents/imageData")
+        nodes = self.main.each("productComponents/imageData")
+        limits.LAYERS.check(len(nodes), self.file)
+        listed = [(node.word("polLayer"), node.optional(node.text, "DRAoffset") or "SRA") for node in nodes]
+        names_channels = len(set(listed)) > len({polarisation for polarisation, _ in listed})
+        return [
+            ImageEntry(
+                node=node,
+                file=image_file(node, is_only_image=len(nodes) == 1),
+                polarisation=polarisation,
+                channel=channel,
+                name=f"{polarisation}_{channel}" if names_channels else polarisation,
+            )
+            for node, (polarisation, channel) in zip(nodes, listed, strict=True)
+        ]
+
+    def component(self, group: str, kind: str) -> Xml | None:
+        entries = self.main.each(f"productComponents/{group}")
+        return next((entry for entry in entries if entry.optional(entry.word, "type") == kind), None)
+
+    def of_layer(self, path: str, image: ImageEntry) -> Xml | None:
+        """The element at `path` that describes an image."""
+        nodes = self.main.each(path)
+        if index := image.node.optional(image.node.text, "@layerIndex"):
+            indexed = [node for node in nodes if node.has("@layerIndex")]
+            if indexed:
+                return next((node for node in indexed if node.text("@layerIndex") == index), None)
+        for key in ("polLayer", "beamID", "DRAoffset"):
+            if wanted := image.node.optional(image.node.word, key):
+                nodes = [node for node in nodes if node.optional(node.word, key) in (wanted, None)]
+        return nodes[0] if len(nodes) == 1 else None
+
+    def _georef(self) -> Georef | None:
+        entry = self.component("annotation", "GEOREF")
+        file = find_listed(entry) if entry else self.file.parent.find("ANNOTATION/GEOREF.xml")
+        if file is None:
+            warn(f"{self.file}: ANNOTATION/GEOREF.xml is missing: {_WITHOUT_GEOREF}")
+            return None
+        self.side_files.append(file)
+        try:
+            document = Xml.read(file)
+            propagation = Propagation.read(document)
+        except SarError as error:
+            warn(f"{error}; {_WITHOUT_GEOREF}")
+            return None
+        grids: dict[str, GeoGrid] = {}
+        try:
+            document.node("geolocationGrid")
+            for node in document.each("geolocationGrid"):
+                channel = node.optional(node.word, "DRAoffset") or "SRA"
+                grids.setdefault(channel, GeoGrid.read(node, self.start))
+        except SarError as error:
+            warn(f"{error}; incidence angles are taken from the orbit instead")
+        if not all(map(self._is_covered_by, grids.values())):
+            raise SarError(
+                f"{file}: its grid does not cover the scene of {self.file.name}; is it from another scene?"
+            )
+        return Georef(file, propagation, grids)
+
+    def _is_covered_by(self, grid: GeoGrid) -> bool:
+        for times, first, last in (
+            (grid.time_s, 0, self.duration_s),
+            (grid.range_time_s, self.near_s, self.far_s),
+        ):
+            if max(times.min() - first, last - times.max()) > (last - first) / 4:
+                return False
+        if not (self.info.has("sceneCenterCoord/lon") and self.info.has("sceneCenterCoord/lat")):
+            return True
+        centre = to_ecef(
+            self.info.number("sceneCenterCoord/lon"), self.info.number("sceneCenterCoord/lat"), 0
+        )
+        points = to_ecef(grid.lon[[0, -1]][:, [0, -1]], grid.lat[[0, -1]][:, [0, -1]], 0).reshape(-1, 3)
+        return bool(np.linalg.norm(points - centre, axis=1).min() <= np.linalg.norm(points[0] - points[-1]))
+
+    def geo_grid(self, channel: str = "SRA") -> GeoGrid | None:
+        grids = self.georef.grids if self.georef else {}
+        return grids.get(channel.upper()) or next(iter(grids.values()), None)
+
+    @cached_property
+    def height_m(self) -> float | None:
+        height = self.info.optional(self.info.number, "sceneAverageHeight")
+        if height is None and (grid := self.geo_grid()) and grid.height_m is not None:
+            return float(grid.height_m.mean())
+        return height
+
+    @cached_property
+    def _orbit(self) -> Orbit | str:
+        """Or why there is none."""
+        vectors = self.main.each("platform/orbit/stateVec")
+        limits.STATE_VECTORS.check(len(vectors), self.file)
+        try:
+            times = [vector.time("timeUTC") - self.start for vector in vectors]
+            positions, velocities = (
+                [[vector.number(f"{kind}{axis}", finite=False) for axis in "XYZ"] for vector in vectors]
+                for kind in ("pos", "vel")
+            )
+        except SarError as error:
+            return f"the orbit is unusable: {str(error).removeprefix(f'{self.file}: ')}"
+        return read_orbit(self.file, times, positions, velocities)
+
+    @property
+    def orbit(self) -> Orbit | None:
+        return None if isinstance(self._orbit, str) else self._orbit
+
+    @cached_property
+    def _track(self) -> Track:
+        if isinstance(self._orbit, str):
+            raise GeometryError(self._orbit)
+        return self._orbit.track(0, self.duration_s)
+
+    def _model(self, times: ImageTimes) -> ZeroDopplerModel:
+        remove = self.propagation.remove
+        return ZeroDopplerModel(self._track, self.side, lambda row, col: remove(*times(row, col)))
+
+    @property
+    def _model_of_times(self) -> ZeroDopplerModel:
+        return self._model(lambda time_s, range_time_s: (time_s, range_time_s))
+
+    def locate(self, times: ImageTimes, rows: int, cols: int, channel: str) -> RadarGrid | Unlocated:
+        geo_grid = self.geo_grid(channel)
+        heights = None if geo_grid is None else geo_grid.height_m
+        relief_m = 0.0 if heights is None else float(np.abs(heights - (self.height_m or 0)).max())
+        grid = radar_grid(
+            self.file,
+            lambda: self._model(times),
+            rows=rows,
+            cols=cols,
+            height_m=self.height_m,
+            relief_m=relief_m,
+        )
+        if isinstance(grid, RadarGrid) and geo_grid and geo_grid not in self._checked:
+            self._checked.add(geo_grid)
+            self._check_orbit_against(geo_grid)
+        return grid
+
+    def _check_orbit_against(self, grid: GeoGrid) -> None:
+        if grid.height_m is None:
+            return
+        some = tuple(slice(None, None, max(1, size // 8)) for size in grid.time_s.shape)
+        height = grid.height_m[some]
+        try:
+            found = self._model_of_times.to_ground(grid.time_s[some], grid.range_time_s[some], height)
+            apart = to_ecef(*found, height) - to_ecef(grid.lon[some], grid.lat[some], height)
+            miss_m = float(np.linalg.norm(apart, axis=-1).max())
+        except GeometryError:
+            miss_m = np.inf
+        if not miss_m <= _WORST_GRID_MISS_M:
+            warn(f"{self.file}: the position from the orbit is up to {miss_m:.3g} m from the geo grid's")
+
+    def incidence(self, channel: str) -> Table | None:
+        """Over azimuth time and range time: the geo grid's, or else the orbit's at the scene's height."""
+        if grid := self.geo_grid(channel):
+            return grid.incidence
+        times, range_times = np.linspace(0, self.duration_s, 9), np.linspace(self.near_s, self.far_s, 65)
+        try:
+            angles = self._model_of_times.incidence_deg(times[:, None], range_times, self.height_m or 0)
+        except GeometryError as error:
+            warn(f"{self.file}: {error}; there is no incidence angle")
+            return None
+        return Table(times, range_times, angles)

@@ -1,0 +1,138 @@
+"""A burst's pixels as GDAL can reach them: deskewed, and with nothing but the valid samples."""
+
+import io
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from sar_drivers.errors import warn
+from sar_drivers.formats.terrasar.cosar import LINE_PREFIX_BYTES, Burst, Integers
+from sar_drivers.limits import Limit
+from sar_drivers.model import Cartesian, Channel, DriverRaster, PagedRaster, Pixels, Region
+from sar_drivers.model.pixels import HALF_FLOAT_TABLE
+
+_REGIONS = Limit(100_000, "rectangles of valid samples in one burst")
+_READ_WHOLE_BYTES = 4 << 20
+
+
+def burst_pixels(burst: Burst) -> Pixels:
+    file, rows, cols = burst.file, burst.stored_rows, burst.cols
+    # GDAL's COSAR driver is the fastest route and masks each line itself, but it sees only the first burst.
+    by_driver = burst.number == 1
+    if file.seeks_cheaply or file.size() <= _READ_WHOLE_BYTES:
+        valid_cols = _read_line_bounds(burst)
+    elif by_driver:
+        valid_cols = _probe_empty_ends(burst)
+    else:
+        valid_cols = np.tile([1, cols], (rows, 1))
+        warn(
+            f"{file}: the range validity of each line is not read from a remote or compressed file, so "
+            "invalid samples at the ends of lines are not masked after the first burst; use a local copy"
+        )
+    col_spans, cols_fit = _spans(valid_cols, cols)
+    row_spans, rows_fit = _spans(burst.valid_rows, rows)
+    if not (cols_fit and rows_fit):
+        warn(f"{file}: marks samples as valid that lie outside the image; it may be damaged")
+    by_driver &= cols_fit
+    if by_driver:  # it need only be kept off the lines with no valid sample, on which it fails
+        col_spans = np.where(col_spans[:, 1:] > 0, [0, cols], 0)
+
+    found = tuple(_regions(burst, row_spans, col_spans))
+    if not found:
+        warn(f"{file}: burst {burst.number} holds no valid sample")
+    regions = None if found == (Region(0, 0, rows, cols),) else found
+    if by_driver:
+        return Channel(DriverRaster(file, "CFloat32" if burst.has_half_floats else "CInt16"), regions=regions)
+    raster = PagedRaster.of_lines(
+        file,
+        "UInt16" if burst.has_half_floats else "Int16",
+        burst.first_line_offset + LINE_PREFIX_BYTES + burst.line_bytes * np.arange(rows, dtype=np.int64),
+        cols=cols,
+        line_bytes=burst.line_bytes - LINE_PREFIX_BYTES,
+        bands=2,
+        big_endian=True,
+    )
+    table = HALF_FLOAT_TABLE if burst.has_half_floats else ()
+    return Cartesian(Channel(raster, 1, regions, table), Channel(raster, 2, regions, table))
+
+
+def _read_line_bounds(burst: Burst) -> Integers:
+    """RSFV and RSLV of every line."""
+    start, step, rows = burst.first_line_offset, burst.line_bytes, burst.stored_rows
+    if step * rows <= _READ_WHOLE_BYTES:
+        words = np.frombuffer(burst.file.read(start, step * rows), ">i4").reshape(rows, -1)
+        return words[:, :2].astype(np.int64)
+    prefixes = []
+    with burst.file.open() as stream:
+        raw = getattr(stream, "raw", None)
+        source = raw if isinstance(raw, io.FileIO) else stream  # a buffer would be filled for each line
+        for offset in range(start, start + step * rows, step):
+            source.seek(offset)
+            prefixes.append(source.read(LINE_PREFIX_BYTES))
+    return np.frombuffer(b"".join(prefixes), ">i4").reshape(rows, 2).astype(np.int64)
+
+
+def _probe_empty_ends(burst: Burst) -> Integers:
+    """Whole lines, but for the empty ones at either end, which bisection finds in a few reads."""
+
+    def is_empty(row: int) -> bool:
+        prefix = burst.file.read(burst.first_line_offset + row * burst.line_bytes, LINE_PREFIX_BYTES)
+        return not _spans(np.frombuffer(prefix, ">i4").reshape(1, 2).astype(np.int64), burst.cols)[0].any()
+
+    rows = burst.stored_rows
+    bounds = np.tile([1, burst.cols], (rows, 1))
+    for end in (0, rows - 1):
+        if not is_empty(end):
+            continue
+        empty, filled = end, rows // 2
+        if is_empty(filled):
+            warn(
+                f"{burst.file}: has lines with no valid sample, which cannot all be found in a remote or "
+                "compressed file, and GDAL fails on reading one; use a local copy"
+            )
+            break
+        while abs(filled - empty) > 1:
+            middle = (empty + filled) // 2
+            empty, filled = (middle, filled) if is_empty(middle) else (empty, middle)
+        bounds[min(end, empty) : max(end, empty) + 1] = 0
+    return bounds
+
+
+def _spans(bounds: Integers, size: int) -> tuple[Integers, bool]:
+    """Inclusive bounds from 1 as starts and stops from 0, with (0, 0) for none; and whether all fitted."""
+    spans = bounds - [1, 0]
+    clipped = spans.clip(0, size)
+    is_filled = clipped[:, :1] < clipped[:, 1:]
+    return clipped * is_filled, not ((spans != clipped) & is_filled).any()
+
+
+def _edges(values: Integers) -> list[int]:
+    """Where each run of equal rows starts, and where the last one stops."""
+    changes = (values[1:] != values[:-1]).reshape(len(values) - 1, values[0].size).any(axis=1)
+    return [0, *(np.flatnonzero(changes) + 1).tolist(), len(values)]
+
+
+def _regions(burst: Burst, row_spans: Integers, col_spans: Integers) -> Iterator[Region]:
+    count = 0
+    for left, right in pairwise(_edges(burst.azimuth_indices)):
+        skew = int(burst.azimuth_indices[left]) - burst.azimuth_index
+        spans = (col_spans - left).clip(0, right - left)
+        for top, bottom, start, stop in _rectangles(row_spans[left:right], spans):
+            _REGIONS.check(count := count + 1, burst.file)
+            yield Region(top + skew, left + start, bottom - top, stop - start, stored_row_shift=-skew)
+
+
+def _rectangles(row_spans: Integers, col_spans: Integers) -> Iterator[tuple[int, int, int, int]]:
+    """Top, bottom, left and right of the samples that pass both tests, in strips as tall as can be."""
+    growing: dict[tuple[int, int], int] = {}
+    is_valid = np.zeros(len(row_spans) + 2, dtype=bool)
+    for row in sorted({*_edges(col_spans), *row_spans.ravel().tolist()}):
+        start, stop = col_spans[row] if row < len(col_spans) else (0, 0)
+        is_valid[:] = False
+        is_valid[start + 1 : stop + 1] = (row_spans[start:stop, 0] <= row) & (row < row_spans[start:stop, 1])
+        ends = np.flatnonzero(is_valid[1:] != is_valid[:-1]).tolist()
+        runs = {run: growing.pop(run, row) for run in zip(ends[::2], ends[1::2], strict=True)}
+        for (left, right), top in growing.items():
+            yield top, row, left, right
+        growing = runs

@@ -1,0 +1,147 @@
+"""The pixel grid of a simulated ICEYE image, in slant or ground range and in either orientation."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike, NDArray
+from rasterio.control import GroundControlPoint
+from rasterio.rpc import RPC
+
+from sar_drivers.geometry import Floats, SensorModel, fit_rpc, to_ecef
+from sar_drivers.geometry.arrays import broadcast
+from sar_drivers.model import Instant
+from sar_drivers.simulate.acquisition import Acquisition
+from sar_drivers.simulate.render import Complexes, over_image, render
+
+SATELLITE = "ICEYE-X9"
+IMAGE_ID = 4242
+#: Amplitudes are stored at 200 times their calibrated value.
+CALIBRATION_FACTOR = 2.5e-5
+
+
+@dataclass(frozen=True)
+class Frame(SensorModel):
+    acquisition: Acquisition
+    ground_range: bool
+    shadows_down: bool
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        lines, samples = self.acquisition.rows, self.acquisition.cols
+        return (samples, lines) if self.shadows_down else (lines, samples)
+
+    @cached_property
+    def _across(self) -> tuple[Floats, Floats]:
+        """Distances on the ground from near range, and the slant range at each."""
+        acquisition, height_m = self.acquisition, self.acquisition.scene.height_m
+        slant_m = acquisition.column_range_m(np.linspace(0, acquisition.cols - 1, 33))
+        points = to_ecef(*acquisition.ground(0.0, slant_m, height_m), height_m)
+        return np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()), slant_m
+
+    @property
+    def range_spacing_m(self) -> float:
+        if not self.ground_range:
+            return self.acquisition.range_spacing_m
+        return round(float(self._across[0][-1]) / (self.acquisition.cols - 1), 2)
+
+    @cached_property
+    def ground_to_slant(self) -> Polynomial:
+        return Polynomial.fit(*self._across, 4).convert()
+
+    def slant_range_m(self, sample: ArrayLike) -> Floats:
+        if not self.ground_range:
+            return self.acquisition.column_range_m(sample)
+        return np.asarray(self.ground_to_slant(np.multiply(sample, self.range_spacing_m)))
+
+    def time_and_range(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
+        line, sample = broadcast(col, row) if self.shadows_down else broadcast(row, col)
+        if self.shadows_down and self.acquisition.side == "left":  # so that the picture is not mirrored
+            line = self.acquisition.rows - 1 - line
+        return self.acquisition.line_time_s(line), self.slant_range_m(sample)
+
+    def to_ground(self, row: ArrayLike, col: ArrayLike, height_m: ArrayLike) -> tuple[Floats, Floats]:
+        return self.acquisition.ground(*self.time_and_range(row, col), height_m)
+
+    def sample_incidence_deg(self, sample: ArrayLike) -> Floats:
+        return self.acquisition.incidence_deg(
+            0.0, self.slant_range_m(sample), self.acquisition.scene.height_m
+        )
+
+    def incidence_polynomial(self, step: float, degree: int) -> Floats:
+        """In the range sample times `step`, lowest power first."""
+        samples = np.linspace(0, self.acquisition.cols - 1, 33)
+        return np.asarray(
+            Polynomial.fit(samples * step, self.sample_incidence_deg(samples), degree).convert().coef
+        )
+
+    def digital_numbers(self, seed: int) -> Complexes:
+        """CALIBRATION_FACTOR times their power is sigma0 in ground range, and beta0 in slant range."""
+        acquisition = self.acquisition
+        image = render(acquisition.scene, *self.shape, self.to_ground, seed=seed)
+        if not self.ground_range:
+            angles = over_image(
+                *self.shape,
+                lambda row, col: acquisition.incidence_deg(
+                    *self.time_and_range(row, col), acquisition.scene.height_m
+                ),
+            )
+            image /= np.sqrt(np.sin(np.radians(angles)))
+        return np.asarray(image / np.sqrt(CALIBRATION_FACTOR))
+
+    def utc(self, time_s: ArrayLike) -> str:
+        """To the microsecond, without a zone."""
+        return str(self.acquisition.centre_time + (float(np.asarray(time_s)) + 5e-7))[:26]
+
+    def state_vectors(self, interval_s: float) -> tuple[list[str], Floats, Floats]:
+        steps = int((self.acquisition.rows * self.acquisition.line_interval_s / 2 + 4) / interval_s)
+        times = [self.utc(step * interval_s) for step in range(-steps, steps + 1)]
+        return times, *self.acquisition.state(
+            [Instant.parse(t) - self.acquisition.centre_time for t in times]
+        )
+
+    @cached_property
+    def rpc(self) -> dict[str, Any]:
+        """Under lower-case keys. As in the vendor's, the denominators do not start with 1."""
+        fitted = fit_rpc(self, *self.shape, self.acquisition.scene.height_m).rpc
+        values = {field.name: np.asarray(getattr(fitted, field.name)) for field in fields(fitted)}
+        return {key: (value * 922.5 if "coeff" in key else value).tolist() for key, value in values.items()}
+
+    def write_tiff(
+        self,
+        path: Path,
+        bands: NDArray[np.number],
+        items: dict[str, str],
+        *,
+        rpc: bool = True,
+        band_items: tuple[dict[str, str], ...] = (),
+        scaling: tuple[tuple[float, float], ...] = (),
+        **options: object,
+    ) -> None:
+        """With the vendor's GCPs, which count pixel centres from 0."""
+        (rows, cols), height_m = self.shape, self.acquisition.scene.height_m
+        row, col = (a.ravel() for a in np.meshgrid(np.linspace(0, rows - 1, 6), np.linspace(0, cols - 1, 6)))
+        points = zip(row, col, *self.to_ground(row, col, height_m), strict=True)
+        with rasterio.open(
+            path,
+            "w",
+            driver="GTiff",
+            height=rows,
+            width=cols,
+            count=len(bands),
+            dtype=bands.dtype,
+            crs="EPSG:4326",
+            gcps=[GroundControlPoint(*point, height_m) for point in points],
+            rpcs=RPC(**self.rpc) if rpc else None,
+            **options,
+        ) as tiff:
+            tiff.update_tags(**items)
+            for band, tags in enumerate(band_items, 1):
+                tiff.update_tags(band, **tags)
+            if scaling:
+                tiff.scales, tiff.offsets = zip(*scaling, strict=True)
+            tiff.write(bands)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -56,14 +56,13 @@ class GeoGrid:
     line: Floats | None
 
     @classmethod
-    def read(cls, grid: Xml, epoch: Instant) -> Self:
+    def read(cls, grid: Xml, epoch: Instant, *, with_lines: bool) -> Self:
         shape = grid.size("numberOfGridPoints/azimuth"), grid.size("numberOfGridPoints/range")
 
         def optional(name: str) -> Floats | None:
-            # One query for each field: visiting thousands of points one by one takes ten times as long.
-            texts = cast(list[str], grid.element.xpath(f"gridPoint/{name}/text()", smart_strings=False))
+            # One pass for each field: visiting thousands of points one by one takes many times as long.
             try:
-                values = np.array([float(text) for text in texts]).reshape(shape)
+                values = np.array([field.text for field in grid.element.iter(name)], float).reshape(shape)
             except ValueError:
                 return None
             return values if np.isfinite(values).all() else None
@@ -80,7 +79,7 @@ class GeoGrid:
         time, range_time = time.take(order), range_time.take(order)
         if not (_is_lattice(time) and _is_lattice(range_time.T)):
             raise SarError(f"{grid.file}: the points of the geo grid form no lattice of times")
-        height, line = optional("height"), optional("row")
+        height, line = optional("height"), optional("row") if with_lines else None
         return cls(
             time_s=time,
             range_time_s=range_time,

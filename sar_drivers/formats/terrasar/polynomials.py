@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
+from numpy.polynomial.polynomial import polyder, polyval
 
 from sar_drivers import limits
 from sar_drivers.formats.common.documents import Xml
@@ -39,6 +39,9 @@ class RangePolynomial:
 
     def __call__(self, range_time_s: Floats) -> Floats:
         return np.asarray(polyval(range_time_s - self.reference_s, self.coefficients))
+
+    def slope(self, range_time_s: Floats) -> Floats:
+        return np.asarray(polyval(range_time_s - self.reference_s, polyder(self.coefficients)))
 
     def held(self, range_time_s: Floats) -> Floats:
         """Constant beyond its validity, where a polynomial of high degree runs away."""

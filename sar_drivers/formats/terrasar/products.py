@@ -1,14 +1,14 @@
 """The three things that open: a Level 1b product, a CoSSC pair of them, and a COSAR file alone."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 from sar_drivers.errors import SarError, UnsupportedProductError, warn
 from sar_drivers.files import Location
 from sar_drivers.formats.common.documents import Xml
-from sar_drivers.formats.terrasar import ssc
+from sar_drivers.formats.terrasar import geocoded, ground_range, ssc
 from sar_drivers.formats.terrasar.cosar import read_bursts
 from sar_drivers.formats.terrasar.delivery import pair_members
 from sar_drivers.formats.terrasar.scene import Scene
@@ -16,7 +16,12 @@ from sar_drivers.formats.terrasar.validity import burst_pixels
 from sar_drivers.geometry import SPEED_OF_LIGHT
 from sar_drivers.model import Backscatter, Layer, Product, Uncalibrated, Unlocated
 
-_READERS = {"SSC": ssc.read_layers}
+_READERS: dict[str, Callable[[Scene], Iterable[Layer]]] = {
+    "SSC": ssc.read_layers,
+    "MGD": ground_range.read_layers,
+    "GEC": geocoded.read_layers,
+    "EEC": geocoded.read_layers,
+}
 _METADATA = {
     "SCENE_ID": "productInfo/sceneInfo/sceneID",
     "RELATIVE_ORBIT_NUMBER": "productInfo/missionInfo/relOrbit",

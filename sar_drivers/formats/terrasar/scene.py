@@ -11,7 +11,7 @@ from sar_drivers.errors import SarError, warn
 from sar_drivers.files import Location
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.common.locating import radar_grid, read_orbit
-from sar_drivers.formats.terrasar.delivery import find_listed, image_file
+from sar_drivers.formats.terrasar.delivery import find_listed, image_file, listed_path
 from sar_drivers.formats.terrasar.georef import GeoGrid, Georef, Propagation
 from sar_drivers.geometry import Floats, GeometryError, Orbit, Track, ZeroDopplerModel, to_ecef
 from sar_drivers.model import RadarGrid, Table, Unlocated
@@ -73,9 +73,16 @@ class Scene:
             for node, (polarisation, channel) in zip(nodes, listed, strict=True)
         ]
 
-    def component(self, group: str, kind: str) -> Xml | None:
+    def _component(self, group: str, kind: str) -> Xml | None:
         entries = self.main.each(f"productComponents/{group}")
         return next((entry for entry in entries if entry.optional(entry.word, "type") == kind), None)
+
+    def auxiliary(self, kind: str, role: str) -> Location | None:
+        """None if the product lists no such raster, and an error if it is listed and missing."""
+        entry = self._component("auxRasterFiles", kind)
+        if entry is None:
+            return None
+        return find_listed(entry) or self.file.parent.require(listed_path(entry), role)
 
     def of_layer(self, path: str, image: ImageEntry) -> Xml | None:
         """The element at `path` that describes an image."""
@@ -90,7 +97,7 @@ class Scene:
         return nodes[0] if len(nodes) == 1 else None
 
     def _georef(self) -> Georef | None:
-        entry = self.component("annotation", "GEOREF")
+        entry = self._component("annotation", "GEOREF")
         file = find_listed(entry) if entry else self.file.parent.find("ANNOTATION/GEOREF.xml")
         if file is None:
             warn(f"{self.file}: ANNOTATION/GEOREF.xml is missing: {_WITHOUT_GEOREF}")
@@ -107,7 +114,7 @@ class Scene:
             document.node("geolocationGrid")
             for node in document.each("geolocationGrid"):
                 channel = node.optional(node.word, "DRAoffset") or "SRA"
-                grids.setdefault(channel, GeoGrid.read(node, self.start))
+                grids.setdefault(channel, GeoGrid.read(node, self.start, with_lines=self.mode == "SC"))
         except SarError as error:
             warn(f"{error}; incidence angles are taken from the orbit instead")
         if not all(map(self._is_covered_by, grids.values())):

@@ -1,8 +1,11 @@
 """A burst's pixels as GDAL can reach them: deskewed, and with nothing but the valid samples."""
 
 import io
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
+from typing import BinaryIO
 
 import numpy as np
 
@@ -63,14 +66,27 @@ def _read_line_bounds(burst: Burst) -> Integers:
     if step * rows <= _READ_WHOLE_BYTES:
         words = np.frombuffer(burst.file.read(start, step * rows), ">i4").reshape(rows, -1)
         return words[:, :2].astype(np.int64)
-    prefixes = []
     with burst.file.open() as stream:
-        raw = getattr(stream, "raw", None)
-        source = raw if isinstance(raw, io.FileIO) else stream  # a buffer would be filled for each line
-        for offset in range(start, start + step * rows, step):
-            source.seek(offset)
-            prefixes.append(source.read(LINE_PREFIX_BYTES))
-    return np.frombuffer(b"".join(prefixes), ">i4").reshape(rows, 2).astype(np.int64)
+        prefixes = b"".join(_read_scattered(stream, range(start, start + step * rows, step)))
+    return np.frombuffer(prefixes, ">i4").reshape(rows, 2).astype(np.int64)
+
+
+def _read_scattered(stream: BinaryIO, offsets: range) -> list[bytes]:
+    if not (isinstance(getattr(stream, "raw", None), io.FileIO) and hasattr(os, "RWF_NOWAIT")):
+        prefixes = []
+        for offset in offsets:
+            stream.seek(offset)
+            prefixes.append(stream.read(LINE_PREFIX_BYTES))
+        return prefixes
+    descriptor = stream.fileno()
+    try:
+        os.preadv(descriptor, [bytearray(1)], offsets[len(offsets) // 3], os.RWF_NOWAIT)
+    except OSError:
+        # The file is not in memory. A disk that is asked for all lines at once is several times faster.
+        with suppress(OSError):
+            for offset in offsets:
+                os.posix_fadvise(descriptor, offset, LINE_PREFIX_BYTES, os.POSIX_FADV_WILLNEED)
+    return [os.pread(descriptor, LINE_PREFIX_BYTES, offset) for offset in offsets]
 
 
 def _probe_empty_ends(burst: Burst) -> Integers:

@@ -1,0 +1,71 @@
+"""What MGD, GEC and EEC share: a GeoTIFF of amplitudes for each polarisation, on one raster."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from sar_drivers.errors import SarError
+from sar_drivers.formats.common.documents import Xml
+from sar_drivers.formats.common.tiff import Tiff
+from sar_drivers.formats.terrasar.doppler import Doppler
+from sar_drivers.formats.terrasar.scene import ImageEntry, Scene
+from sar_drivers.model import Backscatter, Grid, Layer
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """An `imageRaster` in metres."""
+
+    rows: int
+    cols: int
+    across_m: float
+    down_m: float
+
+    @classmethod
+    def read(cls, node: Xml) -> Self:
+        # `rowSpacing` is the step along a row, not from one row to the next. A sign gives only a direction.
+        steps = {key: abs(node.number(key)) for key in ("rowSpacing", "columnSpacing")}
+        for key, step in steps.items():
+            if not step:
+                raise node.error(key, "should not be zero")
+        return cls(node.size("numberOfRows"), node.size("numberOfColumns"), *steps.values())
+
+
+def image_lattice(scene: Scene) -> Lattice:
+    return Lattice.read(scene.main.node("productInfo/imageDataInfo/imageRaster"))
+
+
+def read_tiff(scene: Scene, image: ImageEntry, lattice: Lattice) -> Tiff:
+    tiff = Tiff.read(image.file)
+    tiff.require_shape(lattice.rows, lattice.cols, scene.file)
+    if (tiff.dtype or "").startswith("C"):
+        raise SarError(f"{image.file}: holds complex samples, but {scene.file.name} describes amplitudes")
+    return tiff
+
+
+def amplitude_layer(
+    scene: Scene,
+    image: ImageEntry,
+    tiff: Tiff,
+    lattice: Lattice,
+    grid: Grid,
+    meaning: Backscatter,
+    timing: dict[str, object],
+) -> Layer:
+    scene_times = {
+        "start_time": scene.start,
+        "stop_time": scene.stop,
+        "near_range_time_s": scene.near_s,
+        "far_range_time_s": scene.far_s,
+    }
+    return Layer(
+        name=image.name,
+        polarisation=image.polarisation,
+        rows=lattice.rows,
+        cols=lattice.cols,
+        pixels=tiff.channel(),
+        grid=grid,
+        meaning=meaning,
+        pixel_spacing_m=lattice.across_m,
+        line_spacing_m=lattice.down_m,
+        details={"TIMING": scene_times | timing, **Doppler(scene, image).details()},
+    )

@@ -94,7 +94,7 @@ def read_bursts(file: Location) -> list[Burst]:
             raise _contradiction(file, number, f"the file's {first.total_lines:,} lines end within it")
         annotation = file.read(line * line_bytes, _ANNOTATION_LINES * line_bytes)
         header = _header(annotation)
-        if header.magic != b"CSAR":
+        if header.magic not in (b"CSAR", _FILLER.to_bytes(4)):
             raise _contradiction(file, number, f"there is none at line {line:,}, where the last burst ends")
         if header.range_samples != cols:
             raise _contradiction(file, number, f"it has {header.range_samples:,} columns, not {cols:,}")
@@ -103,7 +103,7 @@ def read_bursts(file: Location) -> list[Burst]:
         # The count of bytes is defined for ScanSAR only, and overflows in a long stripmap.
         size = (rows + _ANNOTATION_LINES) * line_bytes
         is_scansar = number > 1 or rows < room
-        if is_scansar and size < 1 << 31 and header.bytes_in_burst not in (size, _FILLER):
+        if is_scansar and size < 1 << 31 and header.bytes_in_burst not in (size, 0, _FILLER):
             raise _contradiction(file, number, f"it counts {header.bytes_in_burst:,} bytes, not {size:,}")
         columns = np.frombuffer(annotation, ">i4").reshape(_ANNOTATION_LINES, -1)[1:, 2:].astype(np.int64)
         burst = Burst(
@@ -114,7 +114,7 @@ def read_bursts(file: Location) -> list[Burst]:
             cols=cols,
             has_half_floats=first.version == 2,
             range_index=header.range_index,
-            oversampling=header.oversampling,
+            oversampling=first.oversampling if header.oversampling == _FILLER else header.oversampling,
             inverse_specan_rate=header.inverse_specan_rate,
             azimuth_indices=_without_filler(columns[0]),
             valid_rows=np.tile([1, rows], (cols, 1)) if (columns[1:] == _FILLER).all() else columns[1:].T,

@@ -1,5 +1,6 @@
 """Which product a file belongs to, and where the files that a product lists are."""
 
+import re
 from contextlib import suppress
 from functools import lru_cache
 
@@ -33,6 +34,12 @@ def root(main_file: Location) -> Location:
     return main_file if Probe(main_file).container == "cosar" else main_file.parent
 
 
+def named_polarisation(image: Location) -> str | None:
+    """The polarisation in the vendor's name for an image file."""
+    named = re.match(r"IMAGE_([HV]{2})_", image.name.upper())
+    return named[1] if named else None
+
+
 def listed_path(component: Xml) -> str:
     """The path of an entry of `productComponents`, below the product's folder."""
     folder = component.optional(component.text, "file/location/path") or "."
@@ -52,16 +59,13 @@ def image_file(entry: Xml, *, is_only_image: bool) -> Location:
     if found := find_listed(entry):
         return found
     folder, path = entry.file.parent, listed_path(entry)
-    # A renamed image can be told only where there is no other that it could be.
-    if is_only_image and (images := folder.find("IMAGEDATA")):
-        others = [file for file in _files(images) if Probe(file).container in ("cosar", "tiff")]
-        if len(others) == 1:
-            return others[0]
+    if is_only_image and (images := folder.find("IMAGEDATA")) and (renamed := _renamed_image(images)):
+        return renamed
     return folder.require(path, "image file")
 
 
-def pair_members(pair: Xml) -> list[tuple[Xml, Location]]:
-    """The entry and the main annotation of each half of a CoSSC."""
+def pair_members(pair: Xml) -> list[Location]:
+    """The main annotation of each half of a CoSSC."""
     members = []
     for component in pair.each("productComponents/component"):
         if (component.optional(component.word, "name") or "").startswith("COSSC_ANNOTATION"):
@@ -72,12 +76,15 @@ def pair_members(pair: Xml) -> list[tuple[Xml, Location]]:
             # The listed file name is not always the delivered one.
             if not found and (folder := pair.file.parent.find(path.rpartition("/")[0])):
                 found = next(iter(_documents(folder, _LEVEL_1B)), None)
-            members.append((component, found or pair.file.parent.require(path, "annotation of one image")))
+            members.append(found or pair.file.parent.require(path, "annotation of one image"))
     return members
 
 
-def _files(folder: Location) -> list[Location]:
-    return [entry for entry in folder.children() if not entry.name.startswith(".") and entry.is_file()]
+def _renamed_image(folder: Location) -> Location | None:
+    """It can be told only if it is alone. Under another of the vendor's names, it is another image."""
+    files = [entry for entry in folder.children() if not entry.name.startswith(".") and entry.is_file()]
+    images = [file for file in files if Probe(file).container in ("cosar", "tiff")]
+    return images[0] if len(images) == 1 and not named_polarisation(images[0]) else None
 
 
 def _documents(folder: Location, root_element: str) -> list[Location]:
@@ -95,11 +102,15 @@ def _documents(folder: Location, root_element: str) -> list[Location]:
 
 def _owner(raster: Location, folder: Location) -> Location | None:
     """The main annotation in `folder` that a raster belongs to."""
-    mains = _documents(folder, _LEVEL_1B)
-    if len(mains) == 1 and raster.parent != folder and raster.parent.name.upper() in _RASTER_FOLDERS:
-        return mains[0]
-    name = raster.name.casefold()
-    return next((main for main in mains if name in decode(main.read_annotation()).casefold()), None)
+    mains, subfolder = _documents(folder, _LEVEL_1B), raster.parent.name.upper()
+    for main in mains:
+        if raster.name.casefold() in decode(main.read_annotation()).casefold():
+            return main
+    if len(mains) != 1 or raster.parent == folder or subfolder not in _RASTER_FOLDERS:
+        return None
+    if subfolder == "IMAGEDATA" and _renamed_image(raster.parent) != raster:
+        raise UnsupportedProductError(f"{raster}: is not among the images that {mains[0].name} lists")
+    return mains[0]
 
 
 def _pair_of(main: Location) -> Location | None:
@@ -107,7 +118,7 @@ def _pair_of(main: Location) -> Location | None:
     above = main.parent.parent
     with suppress(SarError):
         for pair in _pairs_in(above, above.version()) if above.local_path else _documents(above, _PAIR):
-            if main in (file for _, file in pair_members(Xml.read(pair))):
+            if main in pair_members(Xml.read(pair)):
                 return pair
     return None
 

@@ -30,9 +30,10 @@ class Doppler:
     def details(self, during: tuple[Instant, Instant] | None = None) -> dict[str, Any]:
         """The DOPPLER item of the JSON domain; for a burst, only the records in and next to its times."""
         series = {name: records for name, records in self._series.items() if records}
-        for name, records in series.items() if during else ():
-            first, last = (bisect_left(records, time, key=_TIME) for time in during or ())
-            series[name] = records[max(first - 1, 0) : last + 1]
+        if during:
+            for name, records in series.items():
+                first, last = (bisect_left(records, time, key=_TIME) for time in during)
+                series[name] = records[max(first - 1, 0) : last + 1]
         return {"DOPPLER": {"centroid_time_system": self._clock, **series}} if series else {}
 
 

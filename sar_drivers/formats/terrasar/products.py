@@ -1,6 +1,5 @@
 """The three things that open: a Level 1b product, a CoSSC pair of them, and a COSAR file alone."""
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ from sar_drivers.files import Location
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.terrasar import geocoded, ground_range, ssc
 from sar_drivers.formats.terrasar.cosar import read_bursts
-from sar_drivers.formats.terrasar.delivery import pair_members
+from sar_drivers.formats.terrasar.delivery import named_polarisation, pair_members
 from sar_drivers.formats.terrasar.scene import Scene
 from sar_drivers.formats.terrasar.validity import burst_pixels
 from sar_drivers.geometry import SPEED_OF_LIGHT
@@ -54,15 +53,7 @@ def read_pair(file: Location) -> Product:
     members = pair_members(pair)
     if len(members) != 2:
         raise SarError(f"{file}: lists {len(members)} images, where a CoSSC has two")
-    # `inSARmasterID` reads SAT1 or SAT2, and `satelliteIDsat1` says which satellite that is.
-    role = pair.text("commonAcquisitionInfo/inSARmasterID")[-1]
-    if role not in "12":
-        raise pair.error("commonAcquisitionInfo/inSARmasterID", "should be SAT1 or SAT2")
-    satellite = pair.word(f"commonAcquisitionInfo/satelliteIDsat{role}")
-    members.sort(key=lambda member: member[0].word("instrument/satIDs") != satellite)
-    if members[0][0].word("instrument/satIDs") != satellite:
-        raise SarError(f"{file}: lists no image of its primary satellite, {satellite[:40]}")
-    first, second = (Scene(Xml.read(main)) for _, main in members)
+    first, second = _primary_first(pair, [Scene(Xml.read(main)) for main in members])
     if max(first.start - second.stop, second.start - first.stop) > 600:  # in pursuit they fly 10 s apart
         raise SarError(f"{second.file}: was not acquired with {first.file.name}; is it from another scene?")
     primary = _product(first, ssc.read_layers(first))
@@ -89,13 +80,26 @@ def read_pair(file: Location) -> Product:
     )
 
 
+def _primary_first(pair: Xml, halves: list[Scene]) -> list[Scene]:
+    def satellite(document: Xml, path: str) -> str:
+        return (document.optional(document.word, path) or "").replace("-", "")
+
+    # It reads SAT1 or SAT2, and another field says which satellite that is.
+    primary = satellite(pair, "commonAcquisitionInfo/inSARmasterID")
+    if primary in ("SAT1", "SAT2"):
+        primary = satellite(pair, f"commonAcquisitionInfo/satelliteID{primary.lower()}")
+    is_primary = [satellite(half.main, "productInfo/missionInfo/mission") == primary for half in halves]
+    if sum(is_primary) != 1:
+        warn(f"{pair.file}: does not tell which image is the primary; the first listed is taken")
+    return halves[::-1] if is_primary == [False, True] else halves
+
+
 def read_bare_cosar(file: Location) -> Product:
     bursts = read_bursts(file)
     reason = "the COSAR file is without its product's XML annotation"
     warn(f"{file}: {reason}, so it has neither position nor calibration")
     # The file itself does not hold the polarisation; the vendor's name for it does.
-    named = re.match(r"IMAGE_([HV]{2})_", file.name.upper())
-    polarisation = named[1] if named else None
+    polarisation = named_polarisation(file)
     layers = tuple(
         Layer(
             name=(polarisation or "image") + (f"_b{burst.number:03}" if len(bursts) > 1 else ""),

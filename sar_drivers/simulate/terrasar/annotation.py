@@ -6,14 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from lxml import etree
 
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats
 from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition
-
-#: Child elements by name, a list for a repeated one, `@name` for an attribute and `.` for the text.
-Tree = dict[str, Any]
+from sar_drivers.simulate.terrasar.markup import Tree, as_text, listed, write_xml
 
 # As large as in real products, so that a reader that ignores them is a pixel or two off.
 RANGE_DELAYS_S = {"IONO": 1.9e-10, "ATMOS": 1.7e-8}
@@ -41,36 +38,6 @@ class Image:
     @property
     def labels(self) -> Tree:
         return {"polLayer": self.polarisation, "beamID": self.beam, "DRAoffset": self.channel}
-
-
-def write_xml(path: Path, name: str, tree: Tree) -> None:
-    def fill(element: etree._Element, content: Any) -> etree._Element:
-        for key, value in content.items() if isinstance(content, dict) else [(".", content)]:
-            if key == ".":
-                element.text = _text(value)
-            elif key.startswith("@"):
-                element.set(key[1:], _text(value))
-            else:
-                for item in value if isinstance(value, list) else [value]:
-                    fill(etree.SubElement(element, key), item)
-        return element
-
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(etree.tostring(fill(etree.Element(name), tree), pretty_print=True))
-
-
-def _text(value: object) -> str:
-    if isinstance(value, Instant):
-        return f"{str(value + 5e-7)[:26]}Z"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.17E}" if isinstance(value, float) else str(value)
-
-
-def listed(folder: Path, path: str) -> Tree:
-    directory, _, name = path.rpartition("/")
-    location = {"host": ".", "path": directory, "filename": name}
-    return {"file": {"location": location, "size": (folder / path).stat().st_size}}
 
 
 @dataclass(frozen=True)
@@ -215,7 +182,7 @@ class Take:
             return {**dict(place), "lat": lat, "lon": lon, **times, "incidenceAngle": angle}
 
         return {
-            "sceneID": f"simulated_{_text(self.time(0))}",
+            "sceneID": f"simulated_{as_text(self.time(0))}",
             "start": {"timeUTC": self.time(0)},
             "stop": {"timeUTC": self.time(rows - 1)},
             "rangeTime": {"firstPixel": self.range_time_s(0), "lastPixel": self.range_time_s(cols - 1)},
@@ -298,7 +265,9 @@ class Take:
             time = Instant(acquisition.centre_time.nanoseconds // 10**9 * 10**9) + 10 * step
             state = np.concatenate(acquisition.state(time - acquisition.centre_time)).tolist()
             names = (kind + axis for kind in ("pos", "vel") for axis in "XYZ")
-            vectors.append({"timeUTC": _text(time).removesuffix("Z"), **dict(zip(names, state, strict=True))})
+            vectors.append(
+                {"timeUTC": as_text(time).removesuffix("Z"), **dict(zip(names, state, strict=True))}
+            )
         return vectors
 
     def _georef(self) -> Tree:

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from sar_drivers.geometry import SPEED_OF_LIGHT
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.render import Simulated, over_image, render, render_slant
-from sar_drivers.simulate.terrasar.annotation import Image, Take, Tree, write_xml
+from sar_drivers.simulate.terrasar.annotation import Image, Take
 from sar_drivers.simulate.terrasar.cosar import Burst, quantise, write_cosar
+from sar_drivers.simulate.terrasar.markup import Tree, write_xml
 
 _OVERLAP_PX = 24
 

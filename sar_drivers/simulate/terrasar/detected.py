@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats, to_ecef
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.render import PixelGround, Simulated, over_image, render
-from sar_drivers.simulate.terrasar.annotation import Image, Take, Tree
+from sar_drivers.simulate.terrasar.annotation import Image, Take
+from sar_drivers.simulate.terrasar.markup import Tree
 
 _SCALE = 350.0
-_MAP_STEP_M, _MAPPING_STEP_PX, _DEM_STEP_PX = 2.5, 20, 10
+_MAP_STEP_M, _MAPPING_STEP_PX, _DEM_STEP_PX = 3.5, 20, 10
 _MAP_SIZE = (480, 440)
 
 

@@ -1,0 +1,44 @@
+"""Altering simulated TerraSAR-X products."""
+
+from contextlib import contextmanager
+
+from lxml import etree
+
+from sar_drivers.simulate.acquisition import Acquisition
+
+#: For tests that need neither reflectors nor the meadow.
+SMALL = Acquisition(rows=90, cols=80)
+
+
+def main_xml(folder):
+    (path,) = folder.glob("*.xml")
+    return path
+
+
+def image_path(folder):
+    return min((folder / "IMAGEDATA").iterdir())
+
+
+@contextmanager
+def editing(path):
+    tree = etree.parse(str(path))
+    yield tree.getroot()
+    tree.write(str(path))
+
+
+def set_field(path, field, value):
+    """None removes the field, and a function gets the number that it holds."""
+    with editing(path) as root:
+        elements = root.findall(field)
+        assert elements
+        for element in elements:
+            if value is None:
+                element.getparent().remove(element)
+            else:
+                element.text = str(value(float(element.text)) if callable(value) else value)
+
+
+def set_word(path, offset, value):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(value.to_bytes(4))

@@ -82,7 +82,10 @@ def _first_generation(
 
     range_key, angle_key = "Reference Slant Range", "Reference Incidence Angle"
     if _SPREADING not in unapplied and not (may_be_reset and (valid_number(fields, range_key) or 1) == 1):
-        terms |= {"R": _term(fields, range_key), "E": _term(fields, f"{range_key} Exponent", below=10)}
+        terms |= {
+            "R": _term(fields, range_key, below=1e8),
+            "E": _term(fields, f"{range_key} Exponent", below=10),
+        }
         gain, formula = gain * terms["R"] ** (2 * terms["E"]), f"{formula} * R^(2 * E)"
     if _INCIDENCE not in unapplied and not (may_be_reset and not valid_number(fields, angle_key)):
         terms["ALPHA_DEG"] = _term(fields, angle_key, below=90.001)
@@ -99,8 +102,8 @@ def _first_generation(
     return _constant(gain, formula, terms), doubts
 
 
-def _term(fields: Annotation, key: str, below: float = math.inf) -> float:
-    if not 0 < (value := fields.number(key, finite=False)) < below:
+def _term(fields: Annotation, key: str, below: float = 1e100) -> float:
+    if not 1e-100 < (value := fields.number(key, finite=False)) < below:
         raise _InvalidTermError(fields.error(key, f"holds the invalid value {value:g}"))
     return value
 

@@ -11,7 +11,7 @@ from sar_drivers.errors import SarError
 from sar_drivers.files import Location
 from sar_drivers.formats.common.annotation import Annotation
 from sar_drivers.geometry import Floats
-from sar_drivers.model import Cartesian, Channel, MapGrid
+from sar_drivers.model import Cartesian, Channel, Instant, MapGrid
 
 CORNERS = ("Top Left", "Top Right", "Bottom Left", "Bottom Right")
 
@@ -37,6 +37,10 @@ class Stored:
         if not isinstance(self.pixels, Channel) or self.is_complex:
             raise SarError(f"{self.file}: holds complex samples where the product type calls for real ones")
         return self.pixels
+
+    def mismatch(self, fields: Annotation, problem: str) -> SarError:
+        question = "" if fields.file == self.file else f"; is {fields.file.name} from the same scene?"
+        return SarError(f"{self.file}: {problem}{question}")
 
 
 class Delivery(ABC):
@@ -74,6 +78,11 @@ def valid_number(fields: Annotation, key: str) -> float | None:
     """None where a number is absent, or is the vendor's invalid value: NaN or -999999."""
     value = fields.number(key, finite=False) if fields.has(key) else math.nan
     return value if math.isfinite(value) and value != -999_999 else None
+
+
+def instant(epoch: Instant | None, seconds: float | None) -> Instant | None:
+    """A time in seconds after `Reference UTC`, if it is one: no acquisition lasts for days."""
+    return epoch + seconds if epoch and seconds is not None and abs(seconds) < 1e6 else None
 
 
 def is_rounded(fields: Annotation, key: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from sar_drivers import limits
 from sar_drivers.errors import SarError, warn
 from sar_drivers.formats.common.annotation import Annotation
-from sar_drivers.formats.cosmo.delivery import Delivery, Stored, group_of, valid_number
+from sar_drivers.formats.cosmo.delivery import Delivery, Stored, group_of, instant, valid_number
 from sar_drivers.formats.cosmo.labels import doppler, polarisation, swath_metadata
 from sar_drivers.model import Backscatter, Cartesian, Channel, Instant, Layer, Uncalibrated, Unlocated
 
@@ -70,8 +70,7 @@ def _decoded(stored: Stored, table: tuple[tuple[float, float], ...]) -> Channel 
 
 def _timing(fields: Annotation, epoch: Instant | None) -> dict[str, object]:
     timing: dict[str, object] = {name: valid_number(fields, key) for name, key in _TIMING.items()}
-    if epoch and (first := valid_number(fields, "Azimuth First Time")) is not None:
-        timing["first_line_time"] = epoch + first
+    timing["first_line_time"] = instant(epoch, valid_number(fields, "Azimuth First Time"))
     for name, key in (
         ("near_range_times_s", "Range First Times"),
         ("from_lines", "Range First Time Change Lines"),

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from sar_drivers.errors import SarError, warn
 from sar_drivers.formats.common.annotation import Annotation
-from sar_drivers.formats.cosmo.delivery import is_rounded, valid_number
+from sar_drivers.formats.cosmo.delivery import instant, is_rounded, valid_number
 from sar_drivers.formats.cosmo.orbits import of_master
 from sar_drivers.geometry import SPEED_OF_LIGHT
 from sar_drivers.model import Instant
@@ -93,7 +93,6 @@ def doppler(fields: Annotation, epoch: Instant | None) -> dict[str, Any]:
     items["azimuth_bandwidth_hz"] = label(fields, number, "Azimuth Focusing Bandwidth")
     items["prf_hz"] = label(fields, number, "PRF")
     for name, key in _DOPPLER_TIMES.items():
-        if epoch and (seconds := label(fields, number, key)) is not None and abs(seconds) < 1e6:
-            items[name] = epoch + seconds
+        items[name] = instant(epoch, label(fields, number, key))
     found = {name: value for name, value in items.items() if value is not None}
     return {"DOPPLER": found} if found else {}

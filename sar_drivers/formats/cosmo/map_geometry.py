@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sar_drivers.errors import SarError, warn
+from sar_drivers.errors import warn
 from sar_drivers.formats.common.annotation import Annotation
 from sar_drivers.formats.cosmo.delivery import CORNERS, Stored, corner_points, is_rounded, valid_number
 from sar_drivers.formats.cosmo.orbits import closest_approach, terrain_height_m
@@ -29,9 +29,7 @@ def map_grid(fields: Annotation, image: Stored) -> MapGrid:
     # UPS has two EPSG codes, which differ in the order of their axes.
     same_crs = {"EPSG:5041": f"EPSG:{UPS_NORTH}", "EPSG:5042": f"EPSG:{UPS_SOUTH}"}.get(own.crs, own.crs)
     if same_crs != grid.crs or not apart_px <= _OTHER_SCENE_PX:
-        raise SarError(
-            f"{image.file}: does not lie where {fields.file.name} puts it; are they from the same scene?"
-        )
+        raise image.mismatch(fields, "does not lie where its annotation puts it")
     if apart_px > _AGREE_PX:
         warn(f"{image.file}: its own grid, which is used, lies {apart_px:.2g} px from the XML's corners")
     return MapGrid(grid.crs, own.geotransform)
@@ -62,9 +60,10 @@ def _annotated_grid(fields: Annotation, image: Stored) -> MapGrid:
         if (np.abs(spanned - size) <= _AGREE_PX).all():
             inset = 0.0
         elif not (off_px := np.abs(spanned + 1 - size).max()) <= _OTHER_SCENE_PX:
-            raise SarError(
-                f"{image.file}: the image has {image.rows} x {image.cols} pixels, "
-                f"but its annotated corners span {spanned[1] + 1:.0f} x {spanned[0] + 1:.0f}"
+            raise image.mismatch(
+                fields,
+                f"the image has {image.rows} x {image.cols} pixels, "
+                f"but its annotated corners span {spanned[1] + 1:.0f} x {spanned[0] + 1:.0f}",
             )
         elif off_px > _AGREE_PX:
             warn(f"{fields.file}: the corners and the pixel spacing disagree by {off_px:.2g} px")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from sar_drivers.errors import SarError, warn
+from sar_drivers.errors import warn
 from sar_drivers.formats.common.annotation import Annotation
 from sar_drivers.formats.common.locating import miss_m, radar_grid, slant_range_timing
 from sar_drivers.formats.cosmo.delivery import Stored, corner_points, is_rounded, valid_number
@@ -39,11 +39,10 @@ class Timing:
     range_terms_m: tuple[float, ...]
 
     def __call__(self, row: Floats, col: Floats) -> tuple[Floats, Floats]:
-        range_m = np.asarray(polynomial.polyval(col, self.range_terms_m))
+        range_m = np.asarray(polynomial.polyval(col, self.range_terms_m), dtype=np.float64)
         return self.first_line_s + row * self.line_interval_s, range_m
 
-    def details(self, epoch: Instant) -> dict[str, Any]:
-        first_line = epoch + self.first_line_s
+    def details(self, first_line: Instant) -> dict[str, Any]:
         if len(self.range_terms_m) == 2:
             return slant_range_timing(first_line, self.line_interval_s, *self.range_terms_m)
         return {
@@ -98,6 +97,10 @@ class RadarGeometry:
         return first_s * SPEED_OF_LIGHT / 2, step_s * SPEED_OF_LIGHT / 2
 
     def _ground_columns(self, fields: Annotation, image: Stored, orbit: Orbit) -> tuple[float, ...]:
+        spacing_m, corners = valid_number(fields, "Column Spacing"), corner_points(fields)
+        if spacing_m and corners is not None:  # loosely: the projection's surface may not be the corners'
+            width = float(np.linalg.norm(np.subtract(*to_ecef(*corners)[:2]))) / spacing_m
+            self._require_count(fields, image, "columns", width + 1, 0.02 * width)
         is_absent = self._kind.is_higher_level and not valid_number(fields, _REFERENCE_RANGE)
         if not (is_absent or is_rounded(fields, _POLYNOMIAL)):
             terms = np.append(fields.polynomial(_POLYNOMIAL), [0.0] * 2)
@@ -147,8 +150,7 @@ class RadarGeometry:
         problem = f"the image has {count} {what}, but its annotation spans {annotated:.0f}"
         if self._has_subswath_images and what == "lines":  # bursts may be stored one below the other
             raise GeometryError(problem)
-        other = "" if image.file == fields.file else f"; is {fields.file.name} from the same scene?"
-        raise SarError(f"{image.file}: {problem}{other}")
+        raise image.mismatch(fields, problem)
 
 
 def _is_reversed(fields: Annotation, key: str, usual: str, reverse: str) -> bool:
@@ -200,7 +202,4 @@ def _require_same_scene(fields: Annotation, image: Stored) -> None:
     # Tie points on high terrain lie kilometres from those on the ellipsoid.
     apart = np.linalg.norm(expected - to_ecef(lon, lat, 0), axis=1) - 3 * np.abs(image.gcps[:, 4])
     if (np.abs(lat) <= 90).all() and lon.any() and apart.min() > _OTHER_SCENE_M:
-        raise SarError(
-            f"{image.file}: lies {apart.min() / 1000:.0f} km from where {fields.file.name} puts it; "
-            "are they from the same scene?"
-        )
+        raise image.mismatch(fields, f"lies {apart.min() / 1000:.0f} km from where its annotation puts it")

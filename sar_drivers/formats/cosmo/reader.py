@@ -7,7 +7,7 @@ from sar_drivers.errors import SarError, warn
 from sar_drivers.formats.common.annotation import Annotation
 from sar_drivers.formats.cosmo import ancillary, labels
 from sar_drivers.formats.cosmo.calibration import backscatter
-from sar_drivers.formats.cosmo.delivery import Delivery, group_of, valid_number
+from sar_drivers.formats.cosmo.delivery import Delivery, group_of, instant
 from sar_drivers.formats.cosmo.echoes import echo_layers
 from sar_drivers.formats.cosmo.kinds import identify
 from sar_drivers.formats.cosmo.labels import label
@@ -121,8 +121,8 @@ class _Reader:
                 incidence = incidence or map_incidence(fields, stored, grid, self.orbit)
         else:
             grid, timing = radar.locate(fields, stored)
-            if timing and self.epoch:
-                details["TIMING"] = timing.details(self.epoch)
+            if timing and (first_line := instant(self.epoch, timing.first_line_s)):
+                details["TIMING"] = timing.details(first_line)
         meaning = self._meaning(path, fields, incidence)
         metadata = labels.swath_metadata(fields if group_of(path) else self.fields(path))
         if self.kind.is_terrain_corrected:
@@ -147,7 +147,8 @@ class _Reader:
     ) -> Backscatter | Quantity:
         if quantity := ancillary.QUANTITIES.get(self.kind.content):
             # The vendor names no unit of phase. Wrapped radians stay within a turn.
-            if self.kind.content == "phase" and (valid_number(fields, "Image Max") or 0) > 6.3:
+            largest = fields.array("Image Max", finite=False).max() if fields.has("Image Max") else 0
+            if self.kind.content == "phase" and largest > 6.3:
                 return replace(quantity, unit="", unverified="'Image Max' shows the phase not to be radians")
             return quantity
         if (scale := fields.optional(fields.word, "Image Scale")) not in (None, "LINEAR"):

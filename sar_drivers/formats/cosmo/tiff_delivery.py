@@ -58,7 +58,7 @@ def _tree(xml: Xml) -> _Nodes:
     """The XML may list all nodes side by side, and so lose the group to which a dataset belongs."""
     nodes: _Nodes = {}
     loose: dict[str, list[dict[str, str]]] = defaultdict(list)
-    for node in xml.each(".//Attribute/.."):
+    for node in (node for node in xml.each(".//*") if node.element.tag != "Attribute"):
         tag, parent = str(node.element.tag).upper(), node.element.getparent()
         values = {a.text("@Name"): a.raw(".") or "" for a in node.each("Attribute")}
         group = "" if parent is None else str(parent.tag).upper()

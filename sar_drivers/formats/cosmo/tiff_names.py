@@ -32,7 +32,7 @@ def image_of(annotation: Location, path: str, *, is_only_one: bool, is_main: boo
     stem = re.sub(r"(?i)\.attribs$", "", annotation.stem)
     labels = [path.replace("/", "."), path.replace("/", "_")]
     if is_only_one:
-        labels = [name, *labels, *("SBI", "MBI", "IMG") * is_main]
+        labels = [*labels, name, *("SBI", "MBI", "IMG") * is_main]
     for label in dict.fromkeys(labels):
         for suffix in ("tif", "tiff"):
             if found := folder.find(f"{stem}.{label}.{suffix}"):

@@ -27,6 +27,7 @@ class Take:
     groups: tuple[str, ...] = ("HH",)
     is_second_generation: bool = False
     is_spotlight: bool = False
+    has_one_gain: bool = False
 
     @property
     def is_scansar(self) -> bool:
@@ -48,7 +49,7 @@ class Take:
         return str(self.acquisition.centre_time + time_s).replace("T", " ").removesuffix("Z")
 
     def dn_per_amplitude(self, polarisation: str) -> float:
-        return _DN_PER_AMPLITUDE[polarisation]
+        return _DN_PER_AMPLITUDE["HH" if self.has_one_gain else polarisation]
 
     def image_path(self, number: int) -> str:
         return f"S{number:02}/{'IMG' if self.is_second_generation else 'SBI'}"

@@ -121,7 +121,8 @@ def write(
     take = Take(
         acquisition, groups_of(polarisations, subswaths, second_generation), second_generation, spotlight
     )
-    tree, samples = take.tree(product_type, SLANT), {}
+    tree = take.tree(product_type, SLANT)
+    samples: dict[str, NDArray[Any]] = {}
     if product_type == "SCS_U":
         for effect in ("Range Antenna Pattern", "Incidence Angle"):
             tree[""].attributes[f"{effect} Compensation Geometry"] = "NONE"

@@ -53,15 +53,15 @@ def store(
 
 def _store_geotiff(tree: Tree, path: Path, *, is_rounded: bool) -> Path:
     document = etree.Element("HDF5Attributes")
-    names = [name.rpartition("/")[2] for name in tree]
-    for (name, node), short in zip(tree.items(), names, strict=True):
+    for name, node in tree.items():
+        short = name.rpartition("/")[2]
         element = etree.SubElement(
             document, short or "_ROOT_", Type="Group" if node.data is None else "DataSet"
         )
         for key, value in node.attributes.items():
             etree.SubElement(element, "Attribute", Name=key).text = _printed(value, is_rounded)
         if node.data is not None:
-            label = short if names.count(short) == 1 else name.replace("/", ".")
+            label = name.replace("/", ".")
             tifffile.imwrite(
                 path.with_suffix(f".{label}.tif"),
                 node.data,

@@ -1,0 +1,472 @@
+"""COSMO-SkyMed products as they really arrive: real annotation, renamed, rewritten or damaged."""
+
+import json
+import re
+import shutil
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+import rasterio
+import tifffile
+from helpers.checks import assert_located, assert_refused, convert, decibels, read, tags
+from rasterio.transform import RPCTransformer
+from rasterio.warp import transform
+
+from sar_drivers import SarWarning, read_product
+from sar_drivers.errors import UnsupportedProductError
+from sar_drivers.formats.cosmo.projections import to_lon_lat
+from sar_drivers.formats.registry import find_products
+from sar_drivers.model import Calibration, MapGrid, Unlocated
+from sar_drivers.simulate import cosmo
+from sar_drivers.simulate.acquisition import Acquisition
+from sar_drivers.simulate.scene import Scene
+
+SMALL = Acquisition(Scene(height_m=0), rows=60, cols=50)
+CORNERS = ("Top Left", "Top Right", "Bottom Left", "Bottom Right")
+
+
+def edit(path, node, changes):
+    """None deletes an attribute, and a function is applied to it."""
+    with h5py.File(path, "r+") as file:
+        attributes = file[node].attrs
+        for key, value in changes.items():
+            if value is None:
+                del attributes[key]
+            else:
+                attributes[key] = value(attributes[key]) if callable(value) else value
+
+
+def swap_raster(path, name, **options):
+    with h5py.File(path, "r+") as file:
+        attributes, data = dict(file[name].attrs), file[name][()]
+        del file[name]
+        if "data" in options:
+            options["data"] = options["data"](data)
+        file.create_dataset(name, **options).attrs.update(attributes)
+
+
+def gain(path):
+    calibration = read_product(path).layers[0].meaning.calibration
+    assert isinstance(calibration, Calibration)
+    return calibration.gains["sigma0"].value
+
+
+def corner_miss_px(vrt, points):
+    lon, lat, height, pixel, line = np.array(points).T
+    with rasterio.open(vrt) as dataset, RPCTransformer(dataset.rpcs) as model:
+        row, col = model.rowcol(lon, lat, zs=height, op=np.positive)
+    return np.hypot(row - line, col - pixel).max()
+
+
+@pytest.fixture
+def scs(tmp_path):
+    return cosmo.write(tmp_path / "in", SMALL).path
+
+
+@pytest.fixture
+def gec(tmp_path):
+    return cosmo.write_geocoded(tmp_path / "in", SMALL).path
+
+
+@pytest.fixture
+def toulouse(samples):
+    truth = json.loads((samples / "cosmo-scs-1/expected.json").read_text())
+    return samples / "cosmo-scs-1/delivery" / truth["product"], truth
+
+
+def test_real_spotlight_corners_and_calibration(toulouse, tmp_path):
+    path, truth = toulouse
+    vrt = convert(path, tmp_path / "vrt", views=["sigma0"])["HH", "sigma0"]
+    assert corner_miss_px(vrt, truth["points"]) < 0.01
+    for probe in truth["layers"][0]["probes"]:
+        window = ((probe["row"], probe["row"] + 1), (probe["col"], probe["col"] + 1))
+        assert read(vrt, window=window)[0, 0] == pytest.approx(probe["sigma0"], rel=1e-5)
+    assert tags(vrt)["SCENE_HEIGHT_IS_KNOWN"] == "NO"
+
+
+def test_real_spotlight_annotation_printed_with_six_decimals(toulouse, tmp_path):
+    path, truth = toulouse
+    with h5py.File(path) as file:
+        blocks = [
+            f"<{tag}>{''.join(printed(*item) for item in file[node].attrs.items())}</{tag}>"
+            for tag, node in (("_Root_", "/"), ("S01", "S01"), ("SBI", "S01/SBI"))
+        ]
+    (tmp_path / "a.attribs.xml").write_text(f"<HDF5Attributes>{''.join(blocks)}</HDF5Attributes>")
+    size = {"height": truth["rows"], "width": truth["cols"], "count": 2, "dtype": "int16"}
+    rasterio.open(tmp_path / "a.S01.SBI.tif", "w", tiled=True, sparse_ok=True, **size).close()
+    vrt = convert(tmp_path / "a.S01.SBI.tif", tmp_path / "vrt", views=["complex"])["HH", "complex"]
+    assert corner_miss_px(vrt, truth["points"]) < 0.1
+
+
+def printed(key, value):
+    text = value.decode() if isinstance(value, bytes) else " ".join(f"{n:f}" for n in np.ravel(value))
+    return f'<Attribute Name="{key}">{text} </Attribute>'
+
+
+def test_real_calibration_terms_give_a_plausible_scene(annotation, scs):
+    with h5py.File(next(annotation.glob("csk/CSKS2_SCS_B*.h5"))) as real:
+        terms = re.compile("Rescaling|Reference (Slant|Incidence)|Compensation")
+        edit(scs, "/", {key: value for key, value in real.attrs.items() if terms.search(key)})
+        edit(scs, "S01", {"Calibration Constant": real["S01"].attrs["Calibration Constant"]})
+        power = (real["S01/B001"].attrs["Image Standard Deviation"] ** 2).sum()
+    assert decibels(power * gain(scs)) == pytest.approx(-11.6, abs=0.1)
+
+
+def test_real_gec_corners_agree_with_their_projection(annotation, gec):
+    with h5py.File(annotation / "csk/CSK_GEC.h5") as real:
+        edit(gec, "/", dict(real.attrs))
+        edit(gec, "S01/SBI", dict(real["S01/SBI"].attrs))
+    swap_raster(gec, "S01/SBI", shape=(16716, 18308), dtype="u2", chunks=(128, 128))
+    assert read_product(gec).layers[0].grid == MapGrid("EPSG:32633", (275591.25, 2.5, 0, 4998153.75, 0, -2.5))
+
+
+def test_real_paperwork_is_passed_over(annotation, scs):
+    for note in annotation.glob("csk/DFDN*.xml"):
+        shutil.copy(note, scs.parent)
+    (scs.parent / "DFAS_1_CSK_AccompanyingSheet.xml").write_text(
+        '<?xml-stylesheet ?><?xml version="1.0"?><a>'
+    )
+    assert read_product(scs.parent).main_file.name == scs.name
+
+
+def test_real_files_without_their_fields_are_refused(annotation, tmp_path):
+    assert_refused(annotation / "csk/CSK_DGM.h5", tmp_path / "vrt", "CSK_DGM.h5", "is missing")
+    assert_refused(next(annotation.glob("csk/CSKS2*.h5")), tmp_path / "vrt", "CSKS2_", "is missing")
+
+
+@pytest.mark.parametrize("epsg", [32601, 32633, 32760, 32661, 32761])
+def test_projections_agree_with_proj(epsg):
+    centre = (2e6, 2e6) if epsg % 100 == 61 else (5e5, 5e6)
+    east, north = np.random.default_rng(0).uniform(-1, 1, (2, 200)) * [[4e5], [2e6]] + np.c_[list(centre)]
+    back = transform("EPSG:4326", f"EPSG:{epsg}", *to_lon_lat(epsg, east, north))
+    np.testing.assert_allclose(back, [east, north], rtol=0, atol=0.005)
+
+
+def test_strings_in_any_form_under_any_name(scs, tmp_path):
+    before = convert(scs, tmp_path / "before", views=["sigma0"])["HH", "sigma0"]
+    pixels = read(before)
+    for node in ("/", "S01"):
+        with h5py.File(scs) as file:
+            texts = {key: value for key, value in file[node].attrs.items() if isinstance(value, bytes)}
+        edit(scs, node, {key: f" {value.decode().lower()}  " for key, value in texts.items()})
+    edit(scs, "/", {"Reference UTC": "2024-05-17T00:00:00Z", "Mission ID": None})
+    after = convert(scs.rename(scs.with_name("QLK é & co.HDF")), tmp_path / "after", views=["sigma0"])
+    np.testing.assert_array_equal(read(after["HH", "sigma0"]), pixels)
+    assert tags(after["HH", "sigma0"], "RPC") == tags(before, "RPC")
+
+
+def test_reversed_lines_and_columns(tmp_path):
+    made = cosmo.write(tmp_path, Acquisition())
+    swap_raster(made.path, "S01/SBI", data=lambda data: data[::-1, ::-1])
+    with h5py.File(made.path) as file:
+        keys = [f"{corner} Geodetic Coordinates" for corner in CORNERS]
+        corners = [file["S01/SBI"].attrs[key] for key in keys]
+    edit(made.path, "S01/SBI", dict(zip(keys, corners[::-1], strict=True)))
+    edit(made.path, "/", {"Lines Order": "LATE-EARLY", "Columns Order": "FAR-NEAR"})
+    assert_located(convert(made.path, tmp_path / "vrt")["HH", "amplitude"], made.acquisition.scene)
+    assert isinstance(read_product(made.path).layers[-1].grid, Unlocated)  # the quick look was not turned
+
+
+def test_ground_range_times_of_zero_are_taken_from_the_corners(tmp_path):
+    made = cosmo.write_ground_range(tmp_path, Acquisition())
+    edit(made.path, "S01/SBI", {f"Zero Doppler Azimuth {end} Time": 0.0 for end in ("First", "Last")})
+    with pytest.warns(SarWarning, match="taken from the corners"):
+        vrts = convert(made.path, tmp_path / "vrt", views=["amplitude"])
+    assert_located(vrts["HH", "amplitude"], made.acquisition.scene)
+
+
+@pytest.mark.parametrize(
+    ("changes", "factor", "doubt"),
+    [
+        ({"Range Spreading Loss Compensation Geometry": "NONE"}, 780e3**-3, "is NONE"),
+        ({"Incidence Angle Compensation Geometry": "NONE"}, 1 / np.sin(np.radians(40)), "is NONE"),
+        ({"Calibration Constant Compensation Flag": 1}, 7, ""),
+        ({"Calibration Constant Compensation Flag": 77}, 7, "flag is 77"),
+    ],
+)
+def test_flags_drop_their_terms(scs, changes, factor, doubt):
+    edit(scs, "S01", {"Calibration Constant": 7.0})
+    edit(scs, "/", changes)
+    assert gain(scs) == pytest.approx(factor * 780e3**3 * np.sin(np.radians(40)) / 0.8**2 / 7)
+    unverified = read_product(scs).layers[0].meaning.unverified
+    assert doubt in unverified["sigma0"] if doubt else not unverified
+
+
+def test_subswaths_with_different_constants_are_doubted(tmp_path):
+    path = cosmo.write_ground_range(tmp_path, SMALL, subswaths=3).path
+    edit(path, "S03", {"Calibration Constant": lambda constant: 2 * constant})
+    with pytest.warns(SarWarning, match=r"differ by 3\.01 dB"):
+        convert(path, tmp_path / "vrt")
+
+
+@pytest.mark.parametrize("constant", [0.0, 1e-300, np.nan, -999999.0])
+def test_an_invalid_constant_leaves_the_rest(scs, tmp_path, constant):
+    edit(scs, "S01", {"Calibration Constant": constant})
+    with pytest.warns(SarWarning, match="'Calibration Constant' holds the invalid value"):
+        vrts = convert(scs, tmp_path / "vrt", layers=["HH"])
+    assert {view for _, view in vrts} == {"complex", "amplitude", "incidence"}
+
+
+@pytest.mark.parametrize(
+    ("node", "key"),
+    [
+        ("/", "Product Type"),
+        ("/", "Look Side"),
+        ("/", "Reference UTC"),
+        ("/", "ECEF Satellite Position"),
+        ("/", "Rescaling Factor"),
+        ("S01", "Polarisation"),
+        ("S01", "Calibration Constant"),
+        ("S01/SBI", "Line Time Interval"),
+        ("S01/SBI", "Zero Doppler Range First Time"),
+    ],
+)
+def test_a_missing_or_malformed_field_is_named(scs, tmp_path, node, key):
+    edit(scs, node, {key: "what?"})
+    assert_refused(scs, tmp_path / "vrt", scs.name, f"'{key}'")
+    edit(scs, node, {key: None})
+    assert_refused(scs, tmp_path / "vrt", scs.name, f"'{key}' is missing")
+
+
+def test_a_malformed_label_is_left_out(scs):
+    edit(scs, "/", {"Orbit Number": "many"})
+    with pytest.warns(SarWarning, match="'Orbit Number' should be a number"):
+        assert read_product(scs).orbit_number is None
+
+
+ORBIT = ("State Vectors Times", "ECEF Satellite Position", "ECEF Satellite Velocity")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        (dict.fromkeys(ORBIT, lambda values: values[:2]), "too short"),
+        (dict.fromkeys(ORBIT, lambda values: values[:5]), "too short"),
+        ({"ECEF Satellite Position": lambda values: values * np.nan}, "not finite"),
+        ({"State Vectors Times": lambda values: values[:9]}, "differ in number"),
+    ],
+)
+@pytest.mark.parametrize("writer", [cosmo.write, cosmo.write_geocoded])
+def test_an_unusable_orbit_leaves_pixels_and_sigma0(tmp_path, writer, changes, cause):
+    made = writer(tmp_path, SMALL)
+    edit(made.path, "/", changes)
+    with pytest.warns(SarWarning, match=cause):
+        vrts = convert(made.path, tmp_path / "vrt", layers=["HH"])
+    assert {view for _, view in vrts} - {"complex"} == {"amplitude", "sigma0", "sigma0_db"}
+    with rasterio.open(vrts["HH", "sigma0"]) as dataset:
+        np.testing.assert_allclose(dataset.read(1), np.abs(made.samples["HH"] / 250) ** 2, rtol=1e-5)
+        assert (dataset.rpcs, bool(dataset.crs)) == (None, writer is cosmo.write_geocoded)
+
+
+def test_an_unsorted_orbit_is_sorted(scs, tmp_path):
+    before = tags(convert(scs, tmp_path / "before", views=["complex"])["HH", "complex"], "RPC")
+    edit(scs, "/", dict.fromkeys(ORBIT, lambda values: np.roll(values, 4, axis=0)))
+    with pytest.warns(SarWarning, match="not in order"):
+        assert tags(convert(scs, tmp_path / "after", views=["complex"])["HH", "complex"], "RPC") == before
+
+
+def test_half_a_pixel_between_timing_and_corners_is_told(scs):
+    later = {f"Zero Doppler Azimuth {end} Time": lambda time: time + 2e-4 for end in ("First", "Last")}
+    edit(scs, "S01/SBI", later)
+    with pytest.warns(SarWarning, match=r"corners 1\.4 m from the annotated"):
+        read_product(scs)
+
+
+def test_a_slave_image_is_flagged(tmp_path):
+    path = cosmo.write(tmp_path, SMALL, product_type="CRG_A").path
+    edit(path, "/", {"CRG Image Flag": "SLAVE"})
+    with pytest.warns(SarWarning, match="use the master's RPC"):
+        read_product(path)
+
+
+def test_map_corners_that_are_outer_edges_are_recognised(gec):
+    before = read_product(gec).layers[0].grid
+    outwards = np.array([[-1, 1], [1, 1], [-1, -1], [1, -1]]) * 1.25
+    for corner, shift in zip(CORNERS, outwards, strict=True):
+        edit(gec, "S01/SBI", {f"{corner} East-North": shift.__add__, f"{corner} Geodetic Coordinates": None})
+    assert read_product(gec).layers[0].grid == before
+
+
+def test_a_wrong_zone_is_told(gec):
+    edit(gec, "/", {"Map Projection Zone": 33, "State Vectors Times": None})
+    with pytest.warns(SarWarning, match="in EPSG:32633 the map corners lie"):
+        read_product(gec)
+
+
+def test_geodetic_grids(gec):
+    edit(gec, "/", {"Projection ID": "GEODETIC", "State Vectors Times": None})
+    places = [(10, 179.5), (10, -179.52), (9.41, 179.5), (9.41, -179.52)]
+    corners = {f"{c} Geodetic Coordinates": [*place, 0] for c, place in zip(CORNERS, places, strict=True)}
+    edit(gec, "S01/SBI", corners | {"Column Spacing": 0.02, "Line Spacing": 0.01})
+    layer = read_product(gec).layers[0]
+    assert (layer.grid.crs, layer.pixel_spacing_m) == ("EPSG:4326", None)
+    assert layer.grid.geotransform == pytest.approx((179.49, 0.02, 0, 10.005, 0, -0.01))
+
+
+@pytest.mark.parametrize("writer", [cosmo.write, cosmo.write_ground_range, cosmo.write_geocoded])
+def test_sizes_that_disagree(tmp_path, writer):
+    path = writer(tmp_path, SMALL).path
+    swap_raster(path, "S01/SBI", data=lambda data: data[:40])
+    assert_refused(path, tmp_path / "vrt", path.name, "the image has 40 ", "span")
+
+
+def test_a_ground_range_image_of_another_width(tmp_path):
+    path = cosmo.write_ground_range(tmp_path, SMALL).path
+    swap_raster(path, "S01/SBI", data=lambda data: data[:, :30])
+    assert_refused(path, tmp_path / "vrt", path.name, "the image has 30 columns")
+
+
+def test_stacked_scansar_bursts_lose_only_their_position(tmp_path):
+    path = cosmo.write(tmp_path, SMALL, subswaths=2).path
+    swap_raster(path, "S02/SBI", data=lambda data: np.vstack([data, data]))
+    with pytest.warns(SarWarning, match="has 114 lines.*left without a position"):
+        layers = read_product(path).layers
+    assert [isinstance(layer.grid, Unlocated) for layer in layers[:2]] == [False, True]
+
+
+def test_missing_and_wrong_images(tmp_path):
+    path = cosmo.write(tmp_path, SMALL, polarisations=["HH", "VV"]).path
+    swap_raster(path, "S02/SBI", data=lambda data: data[..., 0])
+    assert_refused(path, tmp_path / "vrt", "'S02/SBI' holds real samples")
+    for swath, problem in (("S02", "the image of 'S02' is missing"), ("S01", "the image is missing")):
+        with h5py.File(path, "r+") as file:
+            del file[f"{swath}/SBI"]
+        assert_refused(path, tmp_path / "vrt", path.name, problem)
+
+
+def test_a_damaged_incidence_mask_leaves_the_image(tmp_path):
+    path = cosmo.write_geocoded(tmp_path, SMALL, product_type="GTC_B").path
+    swap_raster(path, "GIM", data=lambda data: data[:9])
+    with pytest.warns(SarWarning, match="9 x 50 pixels.*'GIM' is left out"):
+        assert [layer.name for layer in read_product(path).layers] == ["HH", "quicklook"]
+
+
+def test_a_gim_factor_below_one_multiplies(tmp_path):
+    made = cosmo.write_geocoded(tmp_path, SMALL, product_type="GTC_B")
+    edit(made.path, "GIM", {"Incidence Angle Rescaling Factor": 0.01})
+    with pytest.warns(SarWarning, match="multiplies or divides"):
+        vrts = convert(made.path, tmp_path / "vrt", layers=["local*"])
+    assert read(vrts["local_incidence_angle", "data"])[30, 25] == pytest.approx(35, abs=0.01)
+
+
+def test_a_truncated_file(scs, tmp_path):
+    scs.write_bytes(scs.read_bytes()[:-2000])
+    assert_refused(scs, tmp_path / "vrt", scs.name, "truncated")
+
+
+def test_an_image_in_another_file_is_refused(scs, tmp_path):
+    other = shutil.copy(scs, tmp_path / "other.h5")
+    with h5py.File(scs, "r+") as file:
+        del file["S01/SBI"]
+        file["S01/SBI"] = h5py.ExternalLink(str(other), "S01/SBI")
+    assert_refused(scs, tmp_path / "vrt", "link to another file")
+
+
+@pytest.mark.parametrize(
+    ("changes", "name"), [({"Mission ID": "KMPS"}, "KOMPSAT-5"), ({"Product Type": "DOP"}, "'DOP'")]
+)
+def test_other_products_in_this_layout_are_refused_by_name(scs, changes, name):
+    other = shutil.copy(scs, scs.with_name("other.h5"))
+    edit(other, "/", changes)
+    with pytest.raises(UnsupportedProductError, match=name):
+        read_product(other)
+    assert read_product(scs.parent).main_file.name == scs.name
+
+
+def test_a_catalogue_quick_look_is_refused_by_name(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["QLF"], file["RawKey"] = np.ones((4, 4), "u1"), np.zeros(9, "i1")
+    with pytest.raises(UnsupportedProductError, match="catalogue quick look"):
+        read_product(tmp_path / "a.h5")
+
+
+@pytest.fixture
+def geotiff(tmp_path):
+    return cosmo.write(tmp_path / "in", SMALL, container="geotiff")
+
+
+def image_of(made):
+    return next(made.path.parent.glob("*.SBI.tif"))
+
+
+def assert_reads(path, made, directory):
+    vrts = convert(path, directory, views=["complex"])
+    np.testing.assert_array_equal(read(vrts["HH", "complex"]), made.samples["HH"])
+
+
+def test_any_file_of_a_geotiff_delivery_names_the_product(geotiff):
+    folder = geotiff.path.parent
+    assert {read_product(path).main_file.name for path in (folder, *folder.iterdir())} == {geotiff.path.name}
+
+
+def test_a_folder_of_one_file_for_each_polarisation(tmp_path):
+    for container in ("hdf5", "geotiff"):
+        for name in ("HH", "HV"):
+            cosmo.write(tmp_path, SMALL, polarisations=[name], second_generation=True, container=container)
+    assert sorted(found.read().layers[0].name for found in find_products(tmp_path)) == [
+        "HH",
+        "HH",
+        "HV",
+        "HV",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("xml", "image", "small"),
+    [
+        ("A.ATTRIBS.XML", "A.SBI.TIF", "A.QLK.TIF"),
+        ("a.attribs.xml", "a.S01.SBI.tif", "a.S01.QLK.tif"),
+        ("notes.xml", "b.S01.SBI.tiff", "b.S01.QLK.tiff"),
+        ("notes.xml", "picture.tif", "b.QLK.tif"),
+    ],
+)
+def test_renamed_geotiff_deliveries(geotiff, tmp_path, xml, image, small):
+    folder = geotiff.path.parent
+    for pattern, name in (("*.xml", xml), ("*.SBI.tif", image), ("*.QLK.tif", small)):
+        next(folder.glob(pattern)).rename(folder / name)
+    for path in (folder, folder / xml, folder / small):
+        assert read_product(path).main_file.name == xml
+    assert_reads(folder, geotiff, tmp_path / "vrt")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
+def test_nested_xml_in_any_encoding(geotiff, tmp_path, encoding):
+    text = geotiff.path.read_text().replace("</S01>", "").replace("</QLK>", "</QLK></S01>")
+    geotiff.path.write_bytes(text.replace("SIMULATED", "Città").replace("\n", "\r\n").encode(encoding))
+    assert read_product(geotiff.path).metadata["PROCESSING_FACILITY"] == "Città"
+    assert_reads(geotiff.path, geotiff, tmp_path / "vrt")
+
+
+def test_a_geotiff_with_one_complex_band(geotiff, tmp_path):
+    tifffile.imwrite(image_of(geotiff), geotiff.samples["HH"])
+    assert_reads(geotiff.path, geotiff, tmp_path / "vrt")
+
+
+def test_incomplete_geotiff_deliveries(geotiff, tmp_path):
+    image, out = image_of(geotiff), tmp_path / "vrt"
+    next(image.parent.glob("*.QLK.tif")).unlink()
+    with pytest.warns(SarWarning, match=r"QLK\.tif: the image is missing"):
+        assert len(read_product(image).layers) == 1
+    image.write_bytes(image.read_bytes()[:-500])
+    assert_refused(geotiff.path, out, image.name, "truncated")
+    aside = geotiff.path.rename(tmp_path / geotiff.path.name)
+    assert_refused(image, out, geotiff.path.name, "is missing")
+    assert_refused(aside, out, image.name, "is missing")
+
+
+@pytest.mark.parametrize("other", [replace(SMALL, rows=80), replace(SMALL, scene=Scene(11.5, 43.5, 0))])
+@pytest.mark.parametrize("writer", [cosmo.write, cosmo.write_geocoded])
+def test_an_xml_from_another_scene(tmp_path, writer, other):
+    made = writer(tmp_path / "in", SMALL, container="geotiff")
+    shutil.copy(writer(tmp_path / "other", other, container="geotiff").path, made.path)
+    assert_refused(made.path, tmp_path / "vrt", image_of(made).name, "same scene")
+
+
+def test_a_geotiff_half_a_pixel_from_its_xml_is_told(tmp_path):
+    made = cosmo.write_geocoded(tmp_path, SMALL, container="geotiff")
+    with rasterio.open(image_of(made), "r+") as dataset:
+        dataset.transform = moved = dataset.transform * dataset.transform.translation(0.5, 0.5)
+    with pytest.warns(SarWarning, match=r"0\.5 px from the XML"):
+        assert read_product(made.path).layers[0].grid.geotransform == moved.to_gdal()

@@ -36,6 +36,11 @@ class PolarFormat:
     #: The centre of the aperture. Away from 0 the image is squinted.
     time_s: float = 0.0
 
+    @property
+    def zero_angle_s(self) -> float:
+        """A moment before the centre, so that a reader cannot take the polar angle there for zero."""
+        return self.time_s - 0.3
+
     @cached_property
     def axes(self) -> Floats:
         """The directions of x and y, and their cross product, which points away from the Earth."""
@@ -43,8 +48,7 @@ class PolarFormat:
         scene = self.acquisition.scene
         normal = unit(np.cross(velocity, scene.centre - position))
         normal = normal * np.sign(normal @ scene.axes[2])
-        # The polar angle counts from a moment before the centre, so that it is not zero there.
-        x = unit(self._in_plane(self.time_s - 0.3, normal))
+        x = unit(self._in_plane(self.zero_angle_s, normal))
         return np.array([x, np.cross(normal, x), normal])
 
     def _in_plane(self, time_s: ArrayLike, normal: Floats) -> Floats:

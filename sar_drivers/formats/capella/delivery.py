@@ -53,7 +53,7 @@ def claim(probe: Probe) -> Location | None:
 
 def read_metadata(tiff: "Tiff") -> Json:
     """The extended metadata: the sidecar where there is one, else the copy in the TIFF."""
-    file, sidecar = tiff.file, _sidecar(tiff.file)
+    file, sidecar = tiff.file, sidecar_of(tiff.file)
     copies, damage = [], []
     for source in filter(None, (sidecar, file if _is_extended(tiff.description) else None)):
         try:
@@ -99,8 +99,12 @@ def _refuse_other_kinds(node: Json, key: str) -> None:
         )
 
 
-def _sidecar(image: Location) -> Location | None:
-    return image.parent.find(f"{image.stem}_extended.json")
+def sidecar_of(image: Location) -> Location | None:
+    """The extended metadata's file. The shorter name is the STAC item's, unless the files were renamed."""
+    if found := image.parent.find(f"{image.stem}_extended.json"):
+        return found
+    found = image.parent.find(f"{image.stem}.json")
+    return found if found and found.is_file() and _is_extended(Probe(found).head_text) else None
 
 
 def _claim_tiff(tiff: "Tiff") -> Location | None:
@@ -109,7 +113,7 @@ def _claim_tiff(tiff: "Tiff") -> Location | None:
     # heeded as well, since no document promises those 8 bits.
     is_preview = bool(re.fullmatch(r"CAPELLA_.*_(preview|thumb)", file.stem, re.IGNORECASE))
     if not is_preview and not _is_extended(tiff.description):
-        sidecar = _sidecar(file)
+        sidecar = sidecar_of(file)
         if sidecar is None or not _is_extended(Probe(sidecar).head_text):
             return None
     if is_preview or tiff.dtype == "Byte" or tiff.bands > 1:
@@ -136,8 +140,6 @@ def _image_of_sidecar(file: Location) -> Location | None:
 
 
 def _image_of_item(file: Location) -> Location | None:
-    if image := _named(file.parent, f"{file.stem}.tif", f"{file.stem}.tiff"):
-        return _claim_tiff(Probe(image).tiff)
     item = Json.read(file)
     if not _word(item, "properties/platform").startswith("CAPELLA"):
         return None  # a catalogue, or another mission's item
@@ -146,12 +148,15 @@ def _image_of_item(file: Location) -> Location | None:
         return None
     _refuse_other_kinds(item, "properties/sar:product_type")
     # An asset's address is never followed: the image is sought beside the item.
-    names = [f"{as_text(item.raw('id') or file.stem)}.tif"]
-    for polarisation in ("HH", "HV", "VH", "VV"):
-        if href := item.optional(item.text, f"assets/{polarisation}/href"):
-            names.insert(0, href.partition("?")[0])
-    names = [re.split(r"[/\\]", name)[-1] for name in names]
-    if image := _named(file.parent, *names):
+    assets = item.raw("assets")
+    assets = assets.values() if isinstance(assets, dict) else ()
+    addresses = [as_text(Json(file, asset).raw("href")).partition("?")[0] for asset in assets]
+    names = [re.split(r"[/\\]", address)[-1] for address in addresses]
+    names = [name for name in names if re.search(r"(?i)(?<!_preview)\.tiff?$", name)]
+    if addresses and not names:
+        return None  # it describes something that was made from the product
+    names.append(f"{file.stem}.tif")
+    if image := _named(file.parent, f"{file.stem}.tif", f"{file.stem}.tiff", *names):
         return _claim_tiff(Probe(image).tiff) or _lacks_metadata(image, file)
     wanted = kind, _word(item, "properties/capella:collect_id")
     for image, embedded in _images_in(file.parent):

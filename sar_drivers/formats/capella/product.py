@@ -5,7 +5,7 @@ from typing import Any
 from sar_drivers.errors import SarError, UnsupportedProductError, warn
 from sar_drivers.files import Location
 from sar_drivers.formats.capella import ground, radar
-from sar_drivers.formats.capella.delivery import read_metadata
+from sar_drivers.formats.capella.delivery import read_metadata, sidecar_of
 from sar_drivers.formats.capella.flight import read_state_vectors
 from sar_drivers.formats.capella.placement import Placement
 from sar_drivers.formats.capella.polynomial import Series
@@ -62,7 +62,7 @@ def read_product(file: Location) -> Product:
     )
     return Product(
         main_file=file,
-        side_files=() if root.file == file else (root.file,),
+        side_files=(sidecar,) if (sidecar := sidecar_of(file)) else (),
         mission="Capella",
         satellite=collect.optional(collect.text, "platform"),
         product_type=product_type,

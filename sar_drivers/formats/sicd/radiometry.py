@@ -1,0 +1,144 @@
+"""The Radiometric block: polynomials in metres from the scene centre point, which multiply |pixel|^2."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial.polynomial import polygrid2d
+
+from sar_drivers.errors import SarError, warn
+from sar_drivers.formats.common.documents import Xml
+from sar_drivers.formats.sicd.elements import polynomial
+from sar_drivers.formats.sicd.geometry import SicdModel, is_capella
+from sar_drivers.geometry import Floats
+from sar_drivers.model import (
+    Backscatter,
+    Calibration,
+    Field,
+    Noise,
+    RadarGrid,
+    Table,
+    Uncalibrated,
+    Unlocated,
+)
+from sar_drivers.model.meaning import Normalisation
+
+# From the one that owes least to the ground to the one that owes most.
+_POLYNOMIALS: dict[Normalisation, str] = {
+    "beta0": "BetaZeroSFPoly",
+    "sigma0": "SigmaZeroSFPoly",
+    "gamma0": "GammaZeroSFPoly",
+}
+_CONTRADICTION_DB = 0.15
+_NODES = (33, 9)
+
+
+@dataclass(frozen=True, eq=False)
+class _Surface:
+    """A polynomial of the block, as a field over the file's pixels."""
+
+    coefficients: Floats
+    centre: tuple[float, float]
+    spacings_m: tuple[float, float]
+
+    @classmethod
+    def read(cls, sicd: Xml, key: str) -> Self:
+        row, col = (
+            sicd.number(f"ImageData/SCPPixel/{axis}") - sicd.number(f"ImageData/First{axis}")
+            for axis in ("Row", "Col")
+        )
+        spacings_m = sicd.positive("Grid/Row/SS"), sicd.positive("Grid/Col/SS")
+        return cls(polynomial(sicd, f"Radiometric/{key}", 2), (row, col), spacings_m)
+
+    def __call__(self, rows: Floats, cols: Floats) -> Floats:
+        x, y = (
+            (at.ravel() - c) * m for at, c, m in zip((rows, cols), self.centre, self.spacings_m, strict=True)
+        )
+        return np.asarray(polygrid2d(x, y, self.coefficients))
+
+
+def backscatter(sicd: Xml, grid: RadarGrid | Unlocated, *, is_draft: bool) -> Backscatter:
+    """`is_draft` is for the versions before 1.0."""
+    listed = {
+        name: _Surface.read(sicd, key) for name, key in _POLYNOMIALS.items() if sicd.has(f"Radiometric/{key}")
+    }
+    if not listed:
+        only_rcs = sicd.has("Radiometric/RCSSFPoly")
+        reason = "calibrates only the radar cross section of points" if only_rcs else "has no calibration"
+        return Backscatter(calibration=Uncalibrated(f"the SICD {reason}"))
+    gains = _reconciled(sicd, listed, grid)
+    own = [name for name in gains if gains[name] is listed.get(name)]
+    formula = "; ".join(f"{name} = {_POLYNOMIALS[name]}(xrow, ycol) * |DN|^2" for name in own)
+    if len(own) < len(gains):
+        formula += "; otherwise sigma0 = beta0 * cos(slope) and gamma0 = sigma0 / cos(incidence)"
+    constants = {
+        f"{_POLYNOMIALS[name].upper()}_{i}_{j}": float(value)
+        for name in own
+        for (i, j), value in np.ndenumerate(listed[name].coefficients)
+    }
+    calibration = Calibration(gains=gains, formula=formula, constants=constants)
+
+    noise_db = _noise_db(sicd, is_draft)
+    if isinstance(noise_db, str):
+        return Backscatter(calibration=calibration, withheld={"nesz": noise_db})
+    noise, doubt = Noise(power=lambda rows, cols: 10 ** (noise_db(rows, cols) / 10), scaled_as="dn2"), {}
+    if "sigma0" in listed and "sigma0" not in own:
+        doubt = {"nesz": "the noise level may have been derived with the SigmaZeroSFPoly that was set aside"}
+        if is_capella(sicd):  # theirs was: only the two together give the NESZ of the same image as a TIFF
+            power, factor = noise.power, listed["sigma0"]
+            noise = Noise(power=lambda rows, cols: power(rows, cols) * factor(rows, cols), scaled_as="sigma0")
+            doubt = {
+                "nesz": "it is NoisePoly times the SigmaZeroSFPoly that was set aside, as in Capella's TIFFs"
+            }
+    return Backscatter(calibration=calibration, noise=noise, unverified=doubt)
+
+
+def _reconciled(
+    sicd: Xml, listed: dict[Normalisation, _Surface], grid: RadarGrid | Unlocated
+) -> dict[Normalisation, Field]:
+    """The first polynomial and the geometry decide. Each other polynomial is kept if it agrees with them."""
+    base = next(iter(listed))
+    gains: dict[Normalisation, Field] = {base: listed[base]}
+    if not (isinstance(grid, RadarGrid) and isinstance(grid.model, SicdModel)):
+        return gains
+    rows, cols = (
+        np.linspace(-0.5, size - 0.5, n) for size, n in zip((grid.rows, grid.cols), _NODES, strict=True)
+    )
+    # In a squinted image the slant plane is twisted, and cos(slope) is less than sin(incidence).
+    cos_incidence, cos_slope = grid.model.cosines(rows[:, None], cols, grid.scene_height_m)
+    over_beta0 = {"beta0": np.ones_like(cos_slope), "sigma0": cos_slope, "gamma0": cos_slope / cos_incidence}
+    contradictions = []
+    for name in (name for name in _POLYNOMIALS if name != base):
+        gains[name] = _product(listed[base], Table(rows, cols, over_beta0[name] / over_beta0[base]))
+        if name in listed:
+            worst_db = np.abs(10 * np.log10(listed[name](rows, cols) / gains[name](rows, cols))).max()
+            if worst_db <= _CONTRADICTION_DB:
+                gains[name] = listed[name]
+            else:
+                contradictions.append((name, f"by {worst_db:.1f} dB" if np.isfinite(worst_db) else "in sign"))
+    if contradictions:
+        which = " and ".join(f"{_POLYNOMIALS[name]} {how}" for name, how in contradictions)
+        warn(
+            f"{sicd.file}: {_POLYNOMIALS[base]} and the geometry contradict {which}; "
+            f"they were used instead for {' and '.join(name for name, _ in contradictions)}"
+        )
+    return gains
+
+
+def _product(one: Field, other: Field) -> Field:
+    return lambda rows, cols: one(rows, cols) * other(rows, cols)
+
+
+def _noise_db(sicd: Xml, is_draft: bool) -> Field | str:
+    """The noise power in a pixel, or why it is not known."""
+    if is_draft and sicd.has("Radiometric/NoisePoly"):
+        return "the unit of the noise polynomial before SICD 1.0 is not known"
+    if not sicd.has("Radiometric/NoiseLevel"):
+        return "the product annotates no noise"
+    try:
+        if not sicd.choice("Radiometric/NoiseLevel/NoiseLevelType", {"ABSOLUTE": True, "RELATIVE": False}):
+            return "the SICD gives its noise only relative to that at the scene's centre"
+        return _Surface.read(sicd, "NoiseLevel/NoisePoly")
+    except SarError as error:
+        warn(f"{error}; the noise views are left out")
+        return "the annotated noise is unusable"

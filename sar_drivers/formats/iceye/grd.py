@@ -16,7 +16,13 @@ from sar_drivers.formats.iceye.header import Merged, descriptive, present, requi
 from sar_drivers.formats.iceye.legacy import assemble, read_axes, read_state_vectors
 from sar_drivers.formats.iceye.placing import Axes, place
 from sar_drivers.formats.iceye.radiometry import Profile, along_range, backscatter
-from sar_drivers.formats.iceye.recognise import SIDECAR_SUFFIXES, beside, require_readable, unsupported
+from sar_drivers.formats.iceye.recognise import (
+    SIDECAR_SUFFIXES,
+    beside,
+    renamed_xml,
+    require_readable,
+    unsupported,
+)
 from sar_drivers.formats.iceye.samples import amplitude_channel
 from sar_drivers.geometry import SPEED_OF_LIGHT, Rpc
 from sar_drivers.model import Field, Product
@@ -97,10 +103,12 @@ def read_grd(tiff: Tiff) -> Product:
 def _sidecar(file: Location, embedded: Annotation) -> Xml | None:
     delivered_as = embedded.optional(embedded.text, "product_file")
     found = beside(file, [file.name, delivered_as], SIDECAR_SUFFIXES["legacy"])
+    # A TIFF that holds the whole header loses nothing but digits without its XML.
+    stands_alone = embedded.has("grsr_coefficients")
+    if found is None and not stands_alone:
+        found = renamed_xml(file, delivered_as)
     if found is None:
         return None
-    # A TIFF that holds the whole header loses nothing but digits.
-    stands_alone = embedded.has("grsr_coefficients")
     xml = (
         usable(lambda: Xml.read(found), "the TIFF's own header is used") if stands_alone else Xml.read(found)
     )

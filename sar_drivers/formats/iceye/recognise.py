@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import PureWindowsPath
 from typing import Literal
 
@@ -14,6 +15,7 @@ from sar_drivers.formats.probe import Probe
 Kind = Literal["legacy", "cog"]
 SIDECAR_SUFFIXES: dict[Kind, tuple[str, ...]] = {"legacy": (".xml",), "cog": (".json", ".geojson")}
 _TIFF, _HDF5 = (".tif", ".tiff"), (".h5", ".hdf5")
+_LONGEST_CAPTION = 200
 _NOT_READ = {
     "QLK": "quick-look image",
     "QUICKLOOK": "quick-look image",
@@ -53,8 +55,8 @@ def tiff_kind(probe: Probe) -> Kind | None:
     if level:
         require_readable(file, level)
         return "legacy"
-    # An editor may have dropped the header. Over a network, other vendors' TIFFs must not pay for the search.
-    if file.seeks_cheaply or not probe.tiff.description:
+    # An editor may have dropped the header. A TIFF that carries another vendor's need not pay for the search.
+    if len(probe.tiff.description) <= _LONGEST_CAPTION:
         for kind, suffixes in SIDECAR_SUFFIXES.items():
             if (sidecar := beside(file, [file.name], suffixes)) and sidecar_kind(Probe(sidecar)) == kind:
                 return kind
@@ -133,11 +135,19 @@ def _renamed_image(sidecar: Location, listed: str | None, suffixes: tuple[str, .
     """An image's header keeps the name under which it was delivered."""
     for entry in sidecar.parent.children() if listed else ():
         if entry.suffix in suffixes and entry.is_file() and not entry.name.startswith("."):
-            try:
+            with suppress(SarError):  # a damaged neighbour is reported when its own turn comes
                 if _delivered_name(Probe(entry)) == listed:
                     return entry
-            except SarError:
-                continue  # a damaged neighbour is reported when its own turn comes
+    return None
+
+
+def renamed_xml(image: Location, delivered_as: str | None) -> Location | None:
+    """The XML of the same folder that names this image as it was delivered."""
+    for entry in image.parent.children() if delivered_as else ():
+        if entry.suffix == ".xml" and entry.is_file() and sidecar_kind(Probe(entry)):
+            with suppress(SarError):
+                if _level_and_image_name(entry, "legacy")[1] == delivered_as:
+                    return entry
     return None
 
 

@@ -1,0 +1,28 @@
+"""Which of OPERA's products an HDF5 file is."""
+
+import h5py
+
+from sar_drivers.errors import UnsupportedProductError
+from sar_drivers.files import Location
+from sar_drivers.formats.common.hdf5 import Attributes, Datasets, member
+
+CSLC, STATIC = "CSLC-S1", "CSLC-S1-STATIC"
+
+
+def product_type(file: Location, root: h5py.File) -> str | None:
+    """CSLC or STATIC; None for another project's file. Refuses OPERA's other products by name."""
+    attributes, datasets = Attributes(file, root), Datasets(file, root)
+    title, project = (attributes.optional(attributes.word, key) or "" for key in ("title", "project_name"))
+    listed = datasets.optional(datasets.word, "identification/product_type") or ""
+    name = listed or title
+    if member(file, root, "science/SENTINEL1/CSLC") is not None:
+        name = "pre-release CSLC, with its rasters under /science"
+    elif "COMPRESSED" in listed + title and "CSLC" in listed + title:
+        name = "COMPRESSED-CSLC-S1"
+    elif CSLC in name:
+        return STATIC if "STATIC" in name else CSLC  # STATIC calls itself "Static layers CSLC-S1"
+    elif "OPERA" not in (project, attributes.optional(attributes.word, "project"), title[:5]):
+        return None
+    raise UnsupportedProductError(
+        f"{file}: is an OPERA product that is not read ({name[:60]}); only {CSLC} and {STATIC} are"
+    )

@@ -1,0 +1,134 @@
+"""The rasters of a granule, which all lie on one map grid."""
+
+from dataclasses import replace
+from math import nan
+
+import h5py
+
+from sar_drivers.errors import SarError, warn
+from sar_drivers.files import Location
+from sar_drivers.formats.common.hdf5 import Datasets, member, open_hdf5
+from sar_drivers.formats.common.hdf5_pixels import hdf5_channel, hdf5_pixels
+from sar_drivers.formats.opera.describe import BURST, Description
+from sar_drivers.formats.opera.grid import read_axis, read_epsg
+from sar_drivers.formats.opera.identity import CSLC, STATIC, product_type
+from sar_drivers.formats.opera.radiometry import read_backscatter
+from sar_drivers.model import Backscatter, Category, Layer, MapGrid, Pixels, Product, Quantity
+from sar_drivers.model.pixels import sample_dtype
+
+_POLARISATIONS = ("VV", "VH", "HH", "HV")
+_TABLED_VIEWS = ("beta0", "sigma0", "gamma0", "nesz")
+# No attribute declares nodata: the producer leaves NaN outside the burst, and 127 in the mask.
+_PHASES = {
+    "azimuth_carrier_phase": Quantity(description="azimuth carrier phase", unit="radian", nodata=nan),
+    "flattening_phase": Quantity(description="flattening phase", unit="radian", nodata=nan),
+}
+_GEOMETRY = {
+    "los_east": Quantity(description="east component of the unit vector from target to sensor", nodata=nan),
+    "los_north": Quantity(description="north component of the unit vector from target to sensor", nodata=nan),
+    "local_incidence_angle": Quantity(
+        description="incidence angle on the terrain", unit="degree", nodata=nan
+    ),
+    "layover_shadow_mask": Quantity(
+        description="layover and shadow mask",
+        nodata=127,
+        categories={
+            0: Category("no layover, no shadow", (235, 235, 235, 255)),
+            1: Category("shadow", (0, 114, 178, 255)),
+            2: Category("layover", (230, 159, 0, 255)),
+            3: Category("shadow and layover", (204, 121, 167, 255)),
+        },
+    ),
+}
+# Only in granules that users make with the producer's software.
+_COORDINATES = {
+    "x": Quantity(description="longitude", unit="degree", nodata=nan),
+    "y": Quantity(description="latitude", unit="degree", nodata=nan),
+    "z": Quantity(description="height above the ellipsoid", unit="m", nodata=nan),
+}
+
+
+def read_granule(file: Location) -> Product:
+    with open_hdf5(file) as granule:
+        kind, root = product_type(file, granule) or CSLC, Datasets(file, granule)
+        layers = _layers(root, kind)
+        about = Description(root)
+        orbit, epoch = about.orbit()
+        statistics = [f"static_layers/{layer.name}" for layer in layers]
+        if kind == CSLC:
+            statistics = [f"data/{layer.name}/power" for layer in layers if layer.polarisation]
+        return Product(
+            main_file=file,
+            mission="OPERA",
+            satellite=about.get(root.word, "identification/mission_id"),
+            product_type=kind,
+            mode=(about.get(root.word, "identification/burst_id") or "")[-3:] or None,
+            start=about.get(root.time, "identification/zero_doppler_start_time"),
+            stop=about.get(root.time, "identification/zero_doppler_end_time"),
+            layers=layers,
+            orbit_direction=about.get(root.orbit_direction, "identification/orbit_pass_direction"),
+            orbit_number=about.get(root.integer, "identification/absolute_orbit_number"),
+            look_side=about.get(root.look_side, "identification/look_direction"),
+            wavelength_m=about.get(root.positive, f"{BURST}/wavelength"),
+            orbit=orbit,
+            orbit_epoch=epoch,
+            metadata=about.texts(),
+            details=about.details(statistics),
+        )
+
+
+def _layers(root: Datasets, kind: str) -> tuple[Layer, ...]:
+    file = root.file
+    quantities = _GEOMETRY | _COORDINATES if kind == STATIC else _PHASES
+    names = [*quantities] if kind == STATIC else [*_POLARISATIONS, *quantities]
+    found = {name: member(file, root.group, f"data/{name}") for name in names}
+    rasters = {name: dataset for name, dataset in found.items() if isinstance(dataset, h5py.Dataset)}
+    if not rasters.keys() & (quantities if kind == STATIC else _POLARISATIONS):
+        raise SarError(f"{file}: the image is missing: there is no '/data/{names[0]}' or its like")
+    if absent := [name for name in (_GEOMETRY if kind == STATIC else ()) if name not in rasters]:
+        warn(f"{file}: lacks the layer {' and the layer '.join(absent)}")
+    pixels = {name: _pixels(file, dataset, quantities.get(name)) for name, dataset in rasters.items()}
+    first, *others = rasters.values()
+    rows, cols = first.shape[:2]
+    if odd := [dataset for dataset in others if dataset.shape[:2] != (rows, cols)]:
+        raise SarError(
+            f"{file}: '{odd[0].name}' has the shape {odd[0].shape}, but '{first.name}' {first.shape}"
+        )
+
+    data = Datasets(file, member(file, root.group, "data"))
+    y, x, epsg = read_axis(data, "y", rows), read_axis(data, "x", cols), read_epsg(data)
+    grid = MapGrid(f"EPSG:{epsg}", (x.edge, x.step, 0.0, y.edge, 0.0, y.step))
+    polarisations = [name for name in rasters if name in _POLARISATIONS]
+    meanings: dict[str, Backscatter | Quantity] = dict(quantities)
+    if polarisations:
+        meanings |= _backscatter(polarisations, read_backscatter(root, epsg, y, x))
+    return tuple(
+        Layer(
+            name=name,
+            polarisation=name if name in polarisations else None,
+            rows=rows,
+            cols=cols,
+            pixels=pixels[name],
+            grid=grid,
+            meaning=meanings[name],
+            pixel_spacing_m=abs(x.step),
+            line_spacing_m=abs(y.step),
+        )
+        for name in rasters
+    )
+
+
+def _backscatter(polarisations: list[str], tabled: Backscatter) -> dict[str, Backscatter]:
+    """A granule has one set of tables, even where a user has made it with two polarisations."""
+    if len(polarisations) == 1:
+        return {polarisations[0]: tabled}
+    doubt = "the granule has several polarisations and one set of tables, which may be another's"
+    return dict.fromkeys(polarisations, replace(tabled, unverified=dict.fromkeys(_TABLED_VIEWS, doubt)))
+
+
+def _pixels(file: Location, dataset: h5py.Dataset, quantity: Quantity | None) -> Pixels:
+    if quantity is not None:
+        return hdf5_channel(file, dataset)
+    if not sample_dtype(pixels := hdf5_pixels(file, dataset)).startswith("C"):
+        raise SarError(f"{file}: '{dataset.name}' should hold complex samples, not {dataset.dtype}")
+    return pixels

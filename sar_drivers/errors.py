@@ -1,11 +1,14 @@
 """The root error and the root warning, and how their messages stay one safe line."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _LONGEST_MESSAGE = 2000
+_USER = re.compile(r"(://)[^/\s]*@")
+_QUERY = re.compile(r"((?:://|/vsicurl|url: /)[^\s?]*)\?[^\s}'\"]*[^\s}'\":;,]")
 _heard: ContextVar[tuple[list[str], ...]] = ContextVar("heard", default=())
 
 
@@ -17,8 +20,13 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in plain)
 
 
+def redacted(text: str) -> str:
+    """Text without the user name, password and query string of any URL in it."""
+    return _QUERY.sub(r"\1", _USER.sub(r"\1", text))
+
+
 def _one_line(message: object) -> str:
-    line = printable(message)
+    line = printable(redacted(str(message)))
     return line if len(line) <= _LONGEST_MESSAGE else line[:_LONGEST_MESSAGE] + "..."
 
 
@@ -65,5 +73,5 @@ def recording() -> Iterator[list[str]]:
 
 def cause(error: BaseException) -> str:
     """Another library's exception, in a few words."""
-    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+    text = error.strerror if isinstance(error, OSError) and error.strerror else redacted(str(error))
     return " ".join(text.split())[:300] or type(error).__name__

@@ -1,6 +1,6 @@
 """How long work says how far it is, to whoever listens."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
@@ -17,7 +17,7 @@ def silent(description: str, total: int) -> AbstractContextManager[Callable[[], 
 listener: ContextVar[Listener] = ContextVar("listener", default=silent)
 
 
-def tracked(steps: Iterable[T], description: str, total: int) -> Iterator[T]:
+def tracked(steps: Iterable[T], description: str, total: int) -> Generator[T, None, None]:
     with listener.get()(description, total) as advance:
         for step in steps:
             yield step

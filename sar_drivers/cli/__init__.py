@@ -1,5 +1,6 @@
 """The `sar-drivers` command, which is also `rio sar`."""
 
+import os
 from importlib import import_module
 from typing import Any
 
@@ -30,6 +31,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
+        # Before numpy loads. Our matrices are tiny, and BLAS threads cost them up to 50 times their work.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = getattr(
             import_module(f"{__name__}.{_MODULES[cmd_name]}"), cmd_name.replace("-", "_")
         )

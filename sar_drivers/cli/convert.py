@@ -9,12 +9,13 @@ from pathlib import Path
 
 import click
 
-from sar_drivers.cli.terminal import say
+from sar_drivers.cli.terminal import print_path, say
 from sar_drivers.errors import SarError, printable
 from sar_drivers.files import locate
 from sar_drivers.formats import Found, find_products
 from sar_drivers.integration import batch
 from sar_drivers.integration.convert import default_directory
+from sar_drivers.outputs.parallel import usable_cores
 from sar_drivers.progress import tracked
 from sar_drivers.vrt.footprints import INDEX_NAME
 from sar_drivers.vrt.georeference import Georef
@@ -62,7 +63,7 @@ def vrt(
     if scheduler and work:
         results = batch.run_on_cluster(work, scheduler)
     else:
-        results = batch.run_locally(work, jobs or batch.usable_cores())
+        results = batch.run_locally(work, jobs or usable_cores())
     listing = _JsonListing() if as_json else None
     for result in tracked(results, "Converting", len(work)) if len(work) > 1 else results:
         tally["failed" if result.error else "up to date" if result.was_current else "converted"] += 1
@@ -92,7 +93,7 @@ def _gather(
         for item in find_products(path):
             if isinstance(item, Found):
                 directory, main = (output or default_directory(item)).absolute(), item.main_file
-                job = batch.Job(item.format, main.gdal_name, directory, request)
+                job = batch.Job(item.format, main.address, directory, request)
                 first = jobs.setdefault((directory, main.stem), job)
                 if os.path.realpath(first.address) == os.path.realpath(job.address):
                     continue
@@ -112,11 +113,6 @@ def _list(result: batch.Result) -> None:
     else:
         for output in result.outputs:
             print_path(directory / output.file)
-
-
-def print_path(path: Path) -> None:
-    """Exactly, for a program to use; on a terminal, with nothing that could drive it."""
-    click.echo(printable(path) if sys.stdout.isatty() else os.fsencode(path), file=sys.stdout)
 
 
 class _JsonListing:

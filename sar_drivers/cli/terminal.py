@@ -1,5 +1,6 @@
 """Errors, warnings and progress on standard error, one line each and never a traceback."""
 
+import os
 import signal
 import sys
 import threading
@@ -17,6 +18,11 @@ _INTERRUPTED = 130
 
 def say(kind: str, message: object) -> None:
     print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+def print_path(path: str | os.PathLike[str]) -> None:
+    """Exactly, for a program to use; on a terminal, with nothing that could drive it."""
+    click.echo(printable(path) if sys.stdout.isatty() else os.fsencode(path), file=sys.stdout)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import reduce
@@ -31,9 +31,6 @@ def recording_misses() -> "Iterator[list[Location]]":
 
 class Location(ABC):
     """A file or folder, read-only. `str()` gives a name that is safe to show: it holds no credentials."""
-
-    #: Whether scattered small reads cost next to nothing. Over a network or inside gzip they do not.
-    seeks_cheaply: bool = False
 
     @property
     @abstractmethod
@@ -68,7 +65,7 @@ class Location(ABC):
 
     @abstractmethod
     def version(self) -> str:
-        """A token that changes when the file is written to, such as its time of modification."""
+        """A token that changes when the file is written to. It must be cheap to get."""
 
     @abstractmethod
     def open(self) -> BinaryIO:
@@ -78,9 +75,24 @@ class Location(ABC):
     def __str__(self) -> str: ...
 
     @property
+    def address(self) -> str:
+        """The name that `locate` turns into this location again. It may hold a signature too."""
+        return self.gdal_name
+
+    @property
     def local_path(self) -> Path | None:
         """The path, if this is an ordinary file or folder."""
         return None
+
+    @property
+    def seeks_cheaply(self) -> bool:
+        """Whether scattered small reads cost next to nothing. Over a network or inside gzip they do not."""
+        return False
+
+    @property
+    def is_compressed(self) -> bool:
+        """Whether an archive has compressed it, so that reaching a byte means inflating those before it."""
+        return False
 
     @property
     def container(self) -> "Location":
@@ -102,13 +114,17 @@ class Location(ABC):
         return PurePosixPath(self.name).suffix.lower()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Location) and other.gdal_name == self.gdal_name
+        return isinstance(other, Location) and other.address == self.address
 
     def __hash__(self) -> int:
-        return hash(self.gdal_name)
+        return hash(self.address)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self)!r})"
+
+    def names_by_case(self) -> Mapping[str, str]:
+        """The name of each entry of this folder, under its case-folded form."""
+        return {entry.name.casefold(): entry.name for entry in self.children()}
 
     def find(self, relative: str) -> "Location | None":
         """What a path in the annotation names below this folder, in whichever case it is spelled."""
@@ -122,8 +138,8 @@ class Location(ABC):
                 found = entry  # a web server shows no folders, only the files in them
             elif entry.is_file() or entry.is_dir():
                 found = entry
-            elif alike := [e for e in found.children() if e.name.casefold() == part.casefold()]:
-                found = alike[0]
+            elif alike := found.names_by_case().get(part.casefold()):
+                found = found.child(alike)
             else:
                 if (misses := _misses.get()) is not None:
                     misses.append(reduce(lambda folder, name: folder.child(name), parts[index:], entry))

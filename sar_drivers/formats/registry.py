@@ -6,19 +6,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
+from itertools import islice
 from typing import Protocol, cast
 
 import numpy as np
 
 from sar_drivers import limits
 from sar_drivers.errors import NotAProductError, SarError, UnsupportedProductError, cause, recording
-from sar_drivers.files import Address, Location, locate
+from sar_drivers.files import ARCHIVE_SUFFIXES, Address, Location, enter, locate
 from sar_drivers.files.location import recording_misses
 from sar_drivers.formats.probe import Probe
 from sar_drivers.model import Product
 
 _BUILT_IN = ("cosmo", "terrasar", "iceye", "capella", "sicd", "opera")
-_IMAGE_SUFFIXES = {".h5", ".hdf5", ".tif", ".tiff", ".cos", ".ntf", ".nitf"}
+_IMAGE_SUFFIXES = {".h5", ".hdf5", ".tif", ".tiff", ".cos", ".ntf", ".nitf", *ARCHIVE_SUFFIXES}
 
 
 class Format(Protocol):
@@ -58,47 +59,64 @@ def read_product(path: Address) -> Product:
 
 
 def find_product(path: Address) -> Found:
-    found = list(find_products(path))
+    found = list(islice(find_products(path), 3))
     products = [item for item in found if isinstance(item, Found)]
     if errors := [item for item in found if isinstance(item, SarError)]:
         raise errors[0]
     if len(products) > 1:
-        names = ", ".join(product.main_file.name for product in products[:3])
-        raise SarError(f"{locate(path)}: holds {len(products)} products ({names}); name one of them")
+        names = ", ".join(product.main_file.name for product in products)
+        raise SarError(f"{locate(path)}: holds several products ({names}); name one of them")
     return products[0]
 
 
 def find_products(path: Address) -> Iterator[Found | SarError]:
     """Each product at or below `path`, and an error for each that is damaged. There is at least one item."""
     try:
-        start = locate(path)
-        if not start.is_dir():
+        start = enter(locate(path))
+        if start.is_file() or not start.is_dir():
             yield _recognise(start)
             return
     except SarError as error:
         yield error
         return
-    seen: set[Location | str] = set()
+    seen: set[object] = set()
     refusal: SarError = NotAProductError(f"{start}: holds no SAR product that sar-drivers reads")
-    for file in _walk(start, set(), 0):
-        try:
-            item: Found | SarError = _recognise(file)
-        except NotAProductError:
-            continue
-        except UnsupportedProductError as error:
-            refusal = error
-            continue
-        except SarError as error:
-            item = error
-        if (key := item.main_file if isinstance(item, Found) else str(item)) not in seen:
-            seen.add(key)
+    for item in _search(start, 1):
+        if isinstance(item, UnsupportedProductError):
+            refusal = item
+        elif isinstance(item, Found):
+            # An archive that has been unpacked beside itself is not a second product.
+            main = item.main_file
+            if main not in seen and not (main.container != main and (main.name, main.size()) in seen):
+                seen |= {main, (main.name, main.size())}
+                yield item
+        elif not isinstance(item, NotAProductError) and str(item) not in seen:
+            seen.add(str(item))
             yield item
     if not seen:
         yield refusal
 
 
+def _search(folder: Location, archive_depth: int) -> Iterator[Found | SarError]:
+    """What each file below a folder is, with archives last."""
+    try:
+        files = sorted(_walk(folder, set(), 0), key=lambda file: file.suffix in ARCHIVE_SUFFIXES)
+    except SarError as error:
+        yield error
+        return
+    for file in files:
+        try:
+            if file.suffix in ARCHIVE_SUFFIXES and (inside := enter(file)) != file:
+                limits.ARCHIVE_DEPTH.check(archive_depth, file)
+                yield from _search(inside, archive_depth + 1)
+            else:
+                yield _recognise(file)
+        except SarError as error:
+            yield error
+
+
 def _walk(folder: Location, visited: set[str], depth: int) -> Iterator[Location]:
-    identity = str(folder.local_path.resolve()) if folder.local_path else folder.gdal_name
+    identity = str(folder.local_path.resolve()) if folder.local_path else folder.address
     if identity in visited or depth > limits.NESTING.most:
         return
     visited.add(identity)
@@ -120,7 +138,7 @@ def _recognise(file: Location) -> Found:
             if main_file := _load(name).claim(probe):
                 return Found(name, main_file)
     if file.suffix in _IMAGE_SUFFIXES and probe.container in ("html", "xml", "json"):
-        raise SarError(f"{file}: is a web page or a server's message, not an image; the download failed")
+        raise SarError(f"{file}: is a web page or a server's message, not a product; the download failed")
     if file.suffix in _IMAGE_SUFFIXES and not probe.head.strip(b"\0"):
         raise SarError(f"{file}: is empty; the download failed")
     raise NotAProductError(f"{file}: is no SAR product that sar-drivers reads")

@@ -88,6 +88,15 @@ class Rpc(SensorModel):
         moved = {f.name: change @ getattr(self, f.name) for f in fields(self) if f.name.endswith("coeff")}
         return replace(self, height_off=height_m, **moved)
 
+    def cropped(self, row: int, col: int, row_looks: int, col_looks: int) -> "Rpc":
+        return replace(
+            self,
+            line_off=(self.line_off + 0.5 - row) / row_looks - 0.5,
+            samp_off=(self.samp_off + 0.5 - col) / col_looks - 0.5,
+            line_scale=self.line_scale / row_looks,
+            samp_scale=self.samp_scale / col_looks,
+        )
+
     def gdal_metadata(self) -> dict[str, str]:
         """The items of GDAL's RPC domain."""
         values = {f.name.upper(): np.ravel(getattr(self, f.name)) for f in fields(self)}

@@ -29,6 +29,24 @@ class SensorModel(ABC):
         below, above = (to_ecef(*self.to_ground(row, col, height + dz), height + dz) for dz in (-20, 20))
         return np.asarray(np.degrees(np.arcsin(40 / np.linalg.norm(above - below, axis=-1))))
 
+    def cropped(self, row: int, col: int, row_looks: int, col_looks: int) -> "SensorModel":
+        """For an image that starts at this pixel, and whose pixels each span so many of ours."""
+        return _Cropped(self, (row, col), (row_looks, col_looks))
+
+
+@dataclass(frozen=True, eq=False)
+class _Cropped(SensorModel):
+    whole: SensorModel
+    corner: tuple[int, int]
+    looks: tuple[int, int]
+
+    def to_ground(self, row: ArrayLike, col: ArrayLike, height_m: ArrayLike) -> tuple[Floats, Floats]:
+        row, col = (
+            start + (index + 0.5) * count - 0.5
+            for index, start, count in zip(broadcast(row, col), self.corner, self.looks, strict=True)
+        )
+        return self.whole.to_ground(row, col, height_m)
+
 
 class Look(NamedTuple):
     """The antenna's Earth-fixed state, and the range and range rate from there to a pixel."""

@@ -1,6 +1,5 @@
 """Converting many products: on all cores, or on a Dask cluster."""
 
-import os
 import signal
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -52,10 +51,6 @@ def run_job(job: Job) -> Result:
 
 def _failed(job: Job, problem: str) -> Result:
     return Result(job, error=str(SarError(f"{locate(job.address)}: could not be converted: {problem}")))
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_locally(jobs: list[Job], processes: int) -> Iterator[Result]:

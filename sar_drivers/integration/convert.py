@@ -8,7 +8,7 @@ from sar_drivers.files import Address
 from sar_drivers.formats import Found, find_product
 from sar_drivers.model import Layer, Product
 from sar_drivers.vrt.georeference import Georef
-from sar_drivers.vrt.manifest import Output
+from sar_drivers.vrt.manifest import Manifest, Output
 from sar_drivers.vrt.write import Request, current_outputs, write_product
 
 
@@ -44,6 +44,12 @@ def convert(found: Found, directory: Path, request: Request) -> tuple[list[Outpu
     if (outputs := current_outputs(found.main_file, directory, request)) is not None:
         return outputs, True
     return write_product(found.read(), directory, request, _multilook), False
+
+
+def outputs_in(found: Found, directory: Path) -> list[Output]:
+    """All the views, with the options that the folder was converted with, if it was."""
+    earlier = Manifest.find(directory, found.main_file.stem)
+    return convert(found, directory, Request(**earlier.options) if earlier else Request())[0]
 
 
 def default_directory(found: Found) -> Path:

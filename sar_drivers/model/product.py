@@ -9,7 +9,7 @@ from sar_drivers.geometry import LookSide, Orbit
 from sar_drivers.model.grid import Grid
 from sar_drivers.model.instant import Instant
 from sar_drivers.model.meaning import Backscatter, Quantity
-from sar_drivers.model.pixels import Pixels, sample_dtype
+from sar_drivers.model.pixels import Pixels, channels_of, sample_dtype
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +31,10 @@ class Layer:
     metadata: Mapping[str, str] = field(default_factory=dict)
     #: Items for the VRTs' JSON domain, such as TIMING and DOPPLER. Instants and arrays may stand in them.
     details: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def files(self) -> list[Location]:
+        return [channel.raster.file for channel in channels_of(self.pixels)]
 
     @property
     def is_complex(self) -> bool:
@@ -69,6 +73,12 @@ class Product:
     @property
     def name(self) -> str:
         return self.main_file.stem
+
+    @property
+    def files(self) -> list[Location]:
+        """Every file that was read or that holds pixels, with the main file first."""
+        images = (file for layer in self.layers for file in layer.files)
+        return list(dict.fromkeys([self.main_file, *self.side_files, *images]))
 
     def __repr__(self) -> str:
         return f"<Product {self.name}: {self.mission} {self.product_type}, {len(self.layers)} layer(s)>"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import rasterio
-from rasterio.transform import RPCTransformer
+from rasterio.transform import RPCTransformer, rowcol
 from rasterio.warp import transform
 
 from sar_drivers.geometry import Floats, to_geodetic
@@ -45,7 +45,8 @@ def _pixels(dataset: Any, lon: Floats, lat: Floats, height: Floats) -> Floats:
         with RPCTransformer(dataset.rpcs) as model:
             row, col = model.rowcol(lon, lat, zs=height, op=np.positive)
     else:
-        col, row = ~dataset.transform * np.array(transform("EPSG:4326", dataset.crs, lon, lat))
+        x, y = transform("EPSG:4326", dataset.crs, lon, lat)
+        row, col = rowcol(dataset.transform, x, y, op=np.positive)
     return np.asarray(np.column_stack([row, col]) - 0.5)
 
 

@@ -71,6 +71,15 @@ class Chain:
             return Band(self._dtype, parts, nodata, "polar")
         return Band(self._dtype, (self._channel("samples", pixels),), nodata)
 
+    def parts(self) -> list[Band]:
+        """The cheapest bands whose squared moduli add up to |DN|^2."""
+        if isinstance(pixels := self._layer.pixels, Cartesian):
+            return [
+                Band(c.dtype, (self._channel(name, c),)) for name, c in (("i", pixels.i), ("q", pixels.q))
+            ]
+        source, dtype = self._magnitude()
+        return [Band(dtype, (source,))]
+
     def _magnitude(self) -> tuple[Source, str]:
         """The cheapest source whose modulus is the amplitude, and its type."""
         pixels = self._layer.pixels

@@ -4,17 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from math import ceil
 
-from markupsafe import Markup
-
-from sar_drivers.errors import SarError
 from sar_drivers.files import Location
-from sar_drivers.geometry import GeometryError
-from sar_drivers.model import Backscatter, MapGrid, RadarGrid
-from sar_drivers.model.pixels import channels_of
+from sar_drivers.model import Backscatter, Grid
 from sar_drivers.vrt import metadata
 from sar_drivers.vrt.chain import Chain, lut_file
 from sar_drivers.vrt.document import Band, Header, render, render_vrt
-from sar_drivers.vrt.georeference import Georef, georeference
+from sar_drivers.vrt.georeference import Georef
+from sar_drivers.vrt.header import describe, placement
 from sar_drivers.vrt.images import Catalogue, Image
 from sar_drivers.vrt.manifest import SourceRecord
 from sar_drivers.vrt.support import Support
@@ -22,7 +18,8 @@ from sar_drivers.vrt.views import LayerViews
 
 _SMALLEST_OVERVIEW = 256
 # Calm water to towns. A fixed stretch costs no pass over the pixels, and makes scenes comparable.
-_STRETCH_DB = {"darkest_db": -25, "brightest_db": 3}
+_STRETCH_DB = (-25, 3)
+_STRETCH_LINEAR = (0, 0.5)
 
 
 def overview_factors(rows: int, cols: int) -> list[int]:
@@ -33,9 +30,10 @@ def is_made_from_power(view: str) -> bool:
     return view not in ("complex", "incidence", "nesz", "data")
 
 
-def style(image: Image) -> bytes:
-    """The QGIS style of `sigma0_db`."""
-    return render("style.qml.j2", rgb=image.rgb, **_STRETCH_DB)
+def style(image: Image, view: str) -> bytes:
+    """The QGIS style of a calibrated view."""
+    darkest, brightest = _STRETCH_DB if view == "sigma0_db" else _STRETCH_LINEAR
+    return render("style.qml.j2", rgb=image.rgb, darkest=darkest, brightest=brightest)
 
 
 class Composer:
@@ -51,7 +49,7 @@ class Composer:
         self._georef, self._multilooked = georef, multilooked
         self._json = metadata.product_json(catalogue.product)
         self._headers: dict[Image, Header] = {}
-        self._placements: dict[RadarGrid, Header] = {}
+        self._placements: dict[Grid, Header] = {}
 
     def vrt(self, image: Image, view: str) -> bytes:
         image.warn_if_unverified(view)
@@ -93,51 +91,18 @@ class Composer:
 
     def _header(self, image: Image) -> Header:
         grid, product = image.grid, self._catalogue.product
-        placement = Header(map_grid=grid if isinstance(grid, MapGrid) else None)
-        if isinstance(grid, RadarGrid):
-            if grid not in self._placements:
-                self._placements[grid] = self._placement(grid)
-            placement = self._placements[grid]
-        # A stack's dataset items are those of its first band; the other bands' carry their polarisation.
-        calibration = metadata.calibration_metadata(image.bands[0])
-        for views in image.bands if len(image.bands) > 1 else ():
-            prefix = views.layer.polarisation
-            calibration |= {f"{prefix}_{k}": v for k, v in metadata.calibration_metadata(views).items()}
-        rasters = [channel.raster.file for layer in image.layers for channel in channels_of(layer.pixels)]
+        if grid not in self._placements:
+            self._placements[grid] = placement(grid, product.main_file, self._georef)
+        header = describe(image, self._placements[grid], self._json)
+        files = [
+            product.main_file,
+            *product.side_files,
+            *(file for layer in image.layers for file in layer.files),
+        ]
         sources = {}
-        for number, file in enumerate(dict.fromkeys([product.main_file, *product.side_files, *rasters]), 1):
-            record = self._sources[file]
+        for number, file in enumerate(dict.fromkeys(files), 1):
             sources[f"SOURCE_{number}_NAME"] = file.name
-            sources[f"SOURCE_{number}_SIZE"] = str(record.size)
-            sources[f"SOURCE_{number}_FINGERPRINT"] = record.fingerprint
-        items = metadata.image_metadata(image) | self._lut_names(image.bands[0])
-        return replace(
-            placement,
-            domains={
-                **placement.domains,
-                "": {**items, **placement.domains.get("", {})},
-                "CALIBRATION": calibration,
-                "JSON": self._json | metadata.as_json(image.layers[0].details),
-                "SOURCES": sources,
-            },
-        )
-
-    def _placement(self, grid: RadarGrid) -> Header:
-        file = self._catalogue.file
-        try:
-            found = georeference(grid, file)
-        except GeometryError as error:
-            raise SarError(f"{file}: {error}") from error
-        domains: dict[str, dict[str, str]] = {"": {}}
-        if fit := found.fit:
-            domains[""]["RPC_SOURCE"] = "vendor" if grid.has_vendor_rpc else "fitted to the sensor model"
-            if not grid.has_vendor_rpc:
-                domains[""]["RPC_FIT_ERROR_PX"] = f"{fit.worst_error_px:.2g}"
-            domains[""]["RPC_HEIGHT_RANGE"] = "{:g} {:g}".format(*fit.heights_m)
-            if self._georef != "gcp":
-                # With no DEM, QGIS draws at HEIGHT_OFF and GDAL 3.12 at HEIGHT_DEFAULT.
-                domains["RPC"] = fit.rpc.gdal_metadata() | {"HEIGHT_DEFAULT": repr(grid.scene_height_m)}
-        if fit and self._georef == "rpc":
-            return Header(domains)
-        gcps = render("gcps.j2", crs=found.gcp_crs, points=found.gcps.tolist())
-        return Header(domains, gcps=Markup(gcps.decode().rstrip()))
+            sources[f"SOURCE_{number}_SIZE"] = str(self._sources[file].size)
+            sources[f"SOURCE_{number}_FINGERPRINT"] = self._sources[file].fingerprint
+        items = {**header.domains[""], **self._lut_names(image.bands[0])}
+        return replace(header, domains={**header.domains, "": items, "SOURCES": sources})

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import tifffile
+from numpy.typing import NDArray
 
 from sar_drivers.geometry import Floats
 from sar_drivers.model import Field, Table
@@ -54,6 +55,17 @@ class Lut(Table):
     def window(self) -> tuple[float, float, float, float]:
         """The part of the table, from centre to centre of its outer pixels, that covers the image."""
         return 0.5, 0.5, len(self.rows) - 1, len(self.cols) - 1
+
+    def float32(self, rows: Floats, cols: Floats) -> NDArray[np.float32]:
+        """The values at many pixels, quickly. `rows` must increase."""
+        place = (rows - self.rows[0]) / (self.rows[1] - self.rows[0])
+        lower = np.clip(place.astype(int), 0, len(self.rows) - 2)
+        needed = self.values[lower[0] : lower[-1] + 2]
+        lines = np.array([np.interp(cols, self.cols, line) for line in needed], np.float32)
+        result: NDArray[np.float32] = np.diff(lines, axis=0)[lower - lower[0]]
+        result *= (place - lower).astype(np.float32)[:, None]
+        result += lines[lower - lower[0]]
+        return result
 
     def geotiff(self) -> bytes:
         """Its geotransform leads to the pixel and line of the image."""

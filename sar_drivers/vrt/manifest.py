@@ -8,8 +8,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from sar_drivers.errors import SarError, cause
-from sar_drivers.files import Location, locate
-from sar_drivers.vrt.support import relative_name
+from sar_drivers.files import Location, is_virtual, locate
+from sar_drivers.vrt.support import relative_address
 
 MANIFEST_NAME = "sar-drivers.json"
 
@@ -19,8 +19,8 @@ def digest(content: bytes) -> str:
 
 
 def source_location(name: str, directory: Path) -> Location:
-    """The inverse of `relative_name`."""
-    return locate(name if name.startswith("/vsi") else os.path.normpath(directory / name))
+    """The inverse of `relative_address`."""
+    return locate(name if is_virtual(name) else os.path.normpath(directory / name))
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class SourceRecord:
 
     @classmethod
     def of(cls, file: Location, directory: Path) -> "SourceRecord":
-        return cls(relative_name(file, directory).text, file.size(), file.fingerprint(), file.version())
+        return cls(relative_address(file, directory), file.size(), file.fingerprint(), file.version())
 
 
 @dataclass(frozen=True)

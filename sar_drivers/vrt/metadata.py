@@ -68,6 +68,16 @@ def view_metadata(image: Image, view: str) -> dict[str, str]:
     })  # fmt: skip
 
 
+def range_runs_down(views: LayerViews) -> bool:
+    """Whether rows are range, as in SICD and ICEYE's COGs."""
+    if (incidence := views.luts.get("incidence")) is None:
+        return False
+    # By slope: a strip can be so long that its angle changes more along it than across it.
+    down = np.median(np.abs(np.diff(incidence.values, axis=0))) / (incidence.rows[1] - incidence.rows[0])
+    across = np.median(np.abs(np.diff(incidence.values, axis=1))) / (incidence.cols[1] - incidence.cols[0])
+    return bool(down > across)
+
+
 def calibration_metadata(views: LayerViews) -> dict[str, str]:
     """The formula, its constants, and the factors on |DN|^2 along range through the image's middle."""
     layer, meaning = views.layer, views.layer.meaning
@@ -75,8 +85,7 @@ def calibration_metadata(views: LayerViews) -> dict[str, str]:
         return {}
     items = {"FORMULA": meaning.calibration.formula}
     items |= {name: repr(float(value)) for name, value in meaning.calibration.constants.items()}
-    incidence = views.luts.get("incidence")
-    is_down = incidence is not None and np.ptp(incidence.values[:, 0]) > np.ptp(incidence.values[0])
+    is_down = range_runs_down(views)
     sizes = (layer.rows, layer.cols) if is_down else (layer.cols, layer.rows)
     along, middle = (
         np.unique(np.linspace(0, sizes[0] - 1, _PROFILE_POINTS).round()),

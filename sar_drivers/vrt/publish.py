@@ -15,6 +15,7 @@ from sar_drivers.errors import SarError, cause
 
 _STAGING = re.compile(r"\.sar-drivers-([0-9a-f]{8})-(\d+)-[0-9a-f]{8}")
 _ABANDONED_AFTER_S = 2 * 86400
+_MARK_WITHIN_BYTES = 4 << 20
 
 
 @contextmanager
@@ -38,7 +39,7 @@ def staging(parent: Path, output: Path) -> Iterator[Path]:
 
 def _sweep(parent: Path, host: str) -> None:
     """Remove what killed runs left behind."""
-    for name in os.listdir(parent):  # noqa: PTH208 - a Path for each of thousands of entries is slow
+    for name in os.listdir(parent):  # a Path for each of thousands of entries is slow
         if match := _STAGING.fullmatch(name):
             with suppress(OSError):
                 is_old = time.time() - (parent / name).stat().st_mtime > _ABANDONED_AFTER_S
@@ -77,3 +78,18 @@ def merge(source: Path, target: Path, added: list[Path]) -> None:
 def remove(path: Path) -> None:
     with suppress(OSError):
         shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+
+
+def is_ours(path: Path) -> bool:
+    """By the mark in its metadata, not by a digest: GDAL rewrites a file to store statistics in it."""
+    try:
+        with path.open("rb") as file:
+            return not path.is_symlink() and b"SAR_DRIVERS_FORMAT" in file.read(_MARK_WITHIN_BYTES)
+    except OSError:
+        return False
+
+
+def require_replaceable(path: Path) -> None:
+    is_empty = path.is_file() and not path.is_symlink() and not path.stat().st_size
+    if os.path.lexists(path) and not is_empty and not is_ours(path):
+        raise SarError(f"{path}: exists, and is not ours to replace; move it, or write somewhere else")

@@ -48,9 +48,9 @@ def is_stale(manifest: Manifest, directory: Path) -> bool:
     try:
         for record in manifest.sources:
             file = source_location(record.path, directory)
-            if (file.size(), file.version()) != (record.size, record.version):
+            if file.version() != record.version:
                 return True
-            if file.seeks_cheaply and file.fingerprint() != record.fingerprint:
+            if file.local_path and file.fingerprint() != record.fingerprint:
                 return True
         if any(source_location(name, directory).is_file() for name in manifest.absent_files):
             return True

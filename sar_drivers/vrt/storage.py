@@ -50,8 +50,9 @@ def _raster_source(support: Support, name: str, raster: Raster, band: int, rows:
         return Source(Subdataset(raster.file, raster.dataset), whole)
 
     # GDAL takes a third axis for bands only in some files, and never under a path that holds "QLK".
-    # It takes a path with a single "0" for one of a family of files, and then finds no virtual data.
-    planes = support.once(raster, f"{name}_00_planes.h5", lambda: _planes(support, raster))
+    # It takes a path with a single "0", or with "0.h5", for a printf pattern of a family of files, and then
+    # finds no virtual data. "00" averts the first, and "%%" makes the second name no file.
+    planes = support.once(raster, f"{name}_00_planes%%.h5", lambda: _planes(support, raster))
     # HDF5 yields zeros for a virtual dataset whose file is gone. One byte read first makes that an error.
     first_byte = PagedRaster.of_lines(raster.file, "Byte", np.zeros(1, int), cols=1, line_bytes=1)
     sources = (

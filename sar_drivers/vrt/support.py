@@ -22,6 +22,11 @@ def relative_name(file: Location, folder: Path) -> Name:
         return Name(path.as_posix(), False)
 
 
+def relative_address(file: Location, folder: Path) -> str:
+    """What `locate` takes for a file, from a folder."""
+    return relative_name(file, folder).text if file.local_path else file.address
+
+
 class Support:
     def __init__(self, directory: Path, folder: str) -> None:
         """`directory` is where the VRTs will be, free of links; `folder` is ours, relative to it."""

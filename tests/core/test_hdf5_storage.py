@@ -37,7 +37,7 @@ def converted(folder, stored, **storage):
     vrts = convert(
         product, first / "vrt", views=["amplitude", "beta0", *["complex"] * product.layers[0].is_complex]
     )
-    moved = first.rename(folder / "QLK città: & 'x'")
+    moved = first.rename(folder / "QLK città: & 'x' 0.h5")
     return {view: moved / "vrt" / path.name for (_, view), path in vrts.items()}
 
 

@@ -129,7 +129,7 @@ def test_real_views_have_overviews_and_no_pixel_is_copied(wide):
 def test_the_tables_and_the_profile_hold_the_factors(wide, truth):
     vrt, factor = wide[1]["complex"], truth["nesz"][0] / NOISE_DN2
     with rasterio.open(vrt.parent / tags(vrt)["SIGMA_NOUGHT_LUT"]) as table:
-        pixel = (table.transform * (np.arange(table.width) + 0.5, 0))[0]
+        pixel = table.transform.c + table.transform.a * (np.arange(table.width) + 0.5)
         assert pixel[[0, -1]] == pytest.approx([0, WIDE.cols])
         np.testing.assert_allclose(
             np.interp(np.arange(WIDE.cols) + 0.5, pixel, table.read(1)[8]), factor, rtol=1e-4

@@ -21,7 +21,7 @@ def read_orbit(
     """State vectors as listed. Read them with `finite=False`: `Orbit.track` judges if they are usable."""
     times = np.asarray(times_s, dtype=np.float64).ravel()
     limits.STATE_VECTORS.check(len(times), file)
-    if (np.diff(times) < 0).any():
+    if (np.diff(np.unique(times, return_index=True)[1]) < 0).any():  # a repeated vector is no disorder
         warn(f"{file}: the orbit's state vectors are not in order of time; they were sorted")
     positions, velocities = (
         np.asarray(v, dtype=np.float64).reshape(-1, 3) for v in (positions_m, velocities_m_s)

@@ -1,0 +1,30 @@
+"""`demo`."""
+
+from pathlib import Path
+
+import click
+
+from sar_drivers.errors import printable
+
+
+@click.command()
+@click.argument(
+    "directory", metavar="[DIR]", default="sar-demo", type=click.Path(file_okay=False, path_type=Path)
+)
+def demo(directory: Path) -> None:
+    """Simulate one scene in four vendors' formats, convert each, and measure the results."""
+    from sar_drivers.integration.demo import PICTURE_NAME, run_demo
+
+    print("All data here is simulated: one hilly coast with speckle and four corner reflectors.\n")
+    results = run_demo(directory)
+    print(f"{'':14}{'':26}{'worst reflector miss':^28}{'sigma0 of':>12}")
+    print(f"{'Mission':14}{'Pass':26}{'in the image':>14}{'on the map':>14}{'the meadow':>12}")
+    for result in results:
+        misses = f"{result.image_miss_px:11.3f} px{result.map_miss_m:12.2f} m"
+        print(f"{result.mission:14}{result.geometry:26}{misses}{result.sigma0_db:9.2f} dB")
+    levels = [result.sigma0_db for result in results]
+    print(f"\nThe four sigma0 agree within {max(levels) - min(levels):.2f} dB.", end=" ")
+    print("The truth is -10 dB, and speckle scatters each by about 0.04 dB.\n")
+    print(printable(f"Picture:       {directory / PICTURE_NAME}"))
+    print(printable(f"Drop on QGIS:  {directory / results[0].map_file}"))
+    print(printable(f"Try:           sar-drivers info {directory / results[0].folder}"))

@@ -1,0 +1,45 @@
+"""`path` and `install-plugin`."""
+
+import os
+import shlex
+from pathlib import Path
+
+import click
+
+from sar_drivers.cli.terminal import print_path
+from sar_drivers.integration.cache import cached_vrt
+from sar_drivers.integration.names import DatasetName
+from sar_drivers.vrt.views import VIEWS
+
+
+@click.command()
+@click.argument("product")
+@click.option("--view", type=click.Choice(VIEWS), help="[default: the stored values]")
+@click.option("--layer", metavar="L", help="[default: all polarisations of the first grid]")
+def path(product: str, view: str | None, layer: str | None) -> None:
+    """Print the path of a view's VRT in the cache, for any GDAL program to open."""
+    name = DatasetName.parse(product)
+    print_path(cached_vrt(DatasetName(view or name.view, layer or name.layer, name.path)))
+
+
+@click.command("install-plugin")
+@click.argument("host", type=click.Choice(["gdal", "qgis"]))
+@click.option(
+    "--dir", "directory", type=click.Path(path_type=Path), metavar="DIR", help="The host's plugin folder."
+)
+def install_plugin(host: str, directory: Path | None) -> None:
+    """Install the GDAL driver (it needs a C++ compiler) or the QGIS plugin."""
+    from sar_drivers.integration.plugins.install import install_gdal_plugin, install_qgis_plugin
+
+    if host == "qgis":
+        print_path(install_qgis_plugin(directory))
+        click.echo(
+            "In QGIS, tick 'SAR products' under Plugins > Manage and Install Plugins > Installed.", err=True
+        )
+        return
+    driver, searched = install_gdal_plugin(directory)
+    print_path(driver)
+    folders = [folder for folder in os.environ.get("GDAL_DRIVER_PATH", "").split(os.pathsep) if folder]
+    if str(searched) not in folders:
+        value = shlex.quote(os.pathsep.join([str(searched), *folders]))
+        click.echo(f"Add this to your shell's profile: export GDAL_DRIVER_PATH={value}", err=True)

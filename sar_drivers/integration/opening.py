@@ -1,0 +1,19 @@
+"""`sar_drivers.open`."""
+
+import os
+from typing import Any
+
+import rasterio
+
+from sar_drivers.integration.cache import cached_vrt
+from sar_drivers.integration.names import DatasetName
+
+
+def open(path: str | os.PathLike[str], view: str | None = None, layer: str | None = None) -> Any:
+    """A view of a product as a rasterio dataset, through the cache of VRTs.
+
+    `path` is the product's folder, any main file of it, its archive, a URL or a `SAR:` name. The default is
+    the stored values of the first grid, with a band for each polarisation. Raises SarError.
+    """
+    name = DatasetName.parse(os.fspath(path))
+    return rasterio.open(cached_vrt(DatasetName(view or name.view, layer or name.layer, name.path)))

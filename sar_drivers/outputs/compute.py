@@ -1,0 +1,131 @@
+"""A view's pixels by numpy: the same numbers as its VRT gives, several times faster."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from math import ceil, nan
+from pathlib import Path
+
+import numpy as np
+
+from sar_drivers.model import Layer
+from sar_drivers.outputs.looks import Looks, cell_means, domain_of, multilook
+from sar_drivers.outputs.power import Reader, band_reader, power_reader
+from sar_drivers.outputs.rasters import TILE, Array, Block, Layout, write_blocks
+from sar_drivers.vrt.chain import Chain
+from sar_drivers.vrt.images import Image
+from sar_drivers.vrt.support import Support
+from sar_drivers.vrt.views import LayerViews
+
+#: Not a public view: |DN|^2.
+POWER = "power"
+# What one step reads. It stays in the processor's cache, and covers whole HDF5 chunks and TIFF tiles.
+_STEP = (128, 2048)
+_BLOCK_PIXELS = 16 << 20
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A window of an image, taken in cells. The last cells may be partial."""
+
+    window: Block
+    looks: Looks
+
+    @property
+    def rows(self) -> int:
+        return ceil(self.window.rows / self.looks.rows)
+
+    @property
+    def cols(self) -> int:
+        return ceil(self.window.cols / self.looks.cols)
+
+    def source_of(self, cells: Block) -> Block:
+        (_, bottom), (_, right) = self.window.window
+        row, col = (
+            self.window.row + cells.row * self.looks.rows,
+            self.window.col + cells.col * self.looks.cols,
+        )
+        return Block(
+            row,
+            col,
+            min(cells.rows * self.looks.rows, bottom - row),
+            min(cells.cols * self.looks.cols, right - col),
+        )
+
+    def to_source(self, rows: Array, cols: Array) -> tuple[Array, Array]:
+        """The centres of cells, in the image's pixels."""
+        return (
+            self.window.row + (rows + 0.5) * self.looks.rows - 0.5,
+            self.window.col + (cols + 0.5) * self.looks.cols - 0.5,
+        )
+
+
+def layout_of(image: Image, view: str, cut: Cut, folder: Path) -> Layout:
+    """The type and nodata are those of the view's VRT, except that averaged amplitudes are Float32."""
+    band = Chain(Support(folder, "."), image.bands[0]).band(view)
+    dtype = "Float32" if view == "amplitude" and cut.looks != (1, 1) else band.dtype
+    return Layout(cut.rows, cut.cols, len(image.layers), dtype, band.nodata)
+
+
+def write_view(bands: list[LayerViews], view: str, cut: Cut, layout: Layout, path: Path) -> None:
+    """A plain GeoTIFF. Folders for its helpers are made beside it."""
+    looks = cut.looks
+    step = max(1, _STEP[0] // looks.rows), max(1, _STEP[1] // looks.cols)
+    with ExitStack() as stack:
+        readers = [
+            stack.enter_context(
+                _cell_reader(views, view, cut, layout, path.with_name(f"{path.stem}_{number}"))
+            )
+            for number, views in enumerate(bands)
+        ]
+
+        def compute(block: Block) -> Array:
+            values = None
+            for band, read in enumerate(readers):
+                for part in block.split(*step):
+                    cells = read(part)
+                    values = np.empty((len(readers), *block[2:]), cells.dtype) if values is None else values
+                    values[band, part.row - block.row :, part.col - block.col :][: part.rows, : part.cols] = (
+                        cells
+                    )
+            return np.asarray(values)
+
+        # Whole tiles where the looks allow; a block is also the unit of progress, and of stopping.
+        cells = _BLOCK_PIXELS // (looks.rows * looks.cols)
+        shape = min(TILE, max(1, cells // TILE)), TILE * min(8, max(1, cells // TILE**2))
+        write_blocks(path, layout, compute, f"Computing {view}", shape)
+
+
+@contextmanager
+def _cell_reader(views: LayerViews, view: str, cut: Cut, layout: Layout, folder: Path) -> Iterator[Reader]:
+    layer: Layer = views.layer
+
+    def table(name: str, cells: Block) -> Array:
+        lut = views.luts[name]
+        rows, cols = cut.to_source(*(np.arange(*span, dtype=np.float64) for span in cells.window))
+        return np.asarray(lut.float32(rows, cols))
+
+    if view in ("incidence", "nesz"):
+        yield lambda cells: table(view, cells)
+    elif view in ("complex", "data") or (view == "amplitude" and layout.dtype != "Float32"):
+        domain = domain_of(layer, view)
+        with band_reader(layer, lambda chain: [chain.band(view)], folder) as read:
+            yield lambda cells: multilook(read(cut.source_of(cells))[0], cut.looks, domain, layout.nodata)
+    else:
+        with power_reader(layer, folder) as read:
+
+            def calibrated(cells: Block) -> Array:
+                power = read(cut.source_of(cells))
+                if cut.looks != (1, 1):
+                    power = np.fmax(cell_means(power, power > 0, cut.looks), 0)
+                if view in (POWER, "amplitude"):
+                    return power if view == POWER else np.sqrt(power)
+                power *= table(view.partition("_")[0], cells)
+                if view in views.luts:
+                    return power
+                power[power == 0] = nan
+                if view == "sigma0_db":
+                    return np.asarray(10 * np.log10(power))
+                return power if views.noise_is_subtracted else power - table("nesz", cells)
+
+            yield calibrated

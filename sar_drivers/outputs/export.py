@@ -1,0 +1,98 @@
+"""A view as a Cloud Optimized GeoTIFF."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import rasterio.shutil
+
+from sar_drivers.errors import SarError
+from sar_drivers.files import locate
+from sar_drivers.formats.common.tiff import Tiff
+from sar_drivers.model import Product
+from sar_drivers.outputs.choice import choose
+from sar_drivers.outputs.cropping import cut_image, make_cut, window_of_box
+from sar_drivers.outputs.looks import domain_of
+from sar_drivers.outputs.map_plan import BoundingBox, MapOptions, MapPlan, plan_map
+from sar_drivers.outputs.overviews import write_halves
+from sar_drivers.outputs.rasters import Block, Layout, gdal_session
+from sar_drivers.outputs.rendering import render_view
+from sar_drivers.outputs.warping import map_metadata
+from sar_drivers.vrt import metadata
+from sar_drivers.vrt.compose import overview_factors
+from sar_drivers.vrt.document import Band, Header, Name, Source, render_vrt
+from sar_drivers.vrt.header import describe, placement
+from sar_drivers.vrt.images import Catalogue, Image
+from sar_drivers.vrt.publish import require_replaceable, staging
+
+
+def export(
+    product: Product,
+    path: Path,
+    *,
+    view: str | None = None,
+    layer: str | None = None,
+    looks: tuple[int, int] = (1, 1),
+    window: Block | None = None,
+    box: BoundingBox | None = None,
+    height_m: float | None = None,
+    on_map: MapOptions | None = None,
+) -> MapPlan | None:
+    """`looks` are in azimuth and in range."""
+    path = Path(os.path.realpath(path.parent)) / path.name
+    require_replaceable(path)
+    file = product.main_file
+    image, view = choose(Catalogue(product, height_m), view, layer)
+    if looks != (1, 1) and view == "complex":
+        raise SarError(f"{file}: complex samples cannot be averaged; take looks of amplitude or sigma0")
+    with gdal_session(file):
+        cut = make_cut(image, window_of_box(image, box, on_map) if box else window, *looks)
+        result = cut_image(image, cut)
+        plan = plan_map(file, result.grid, result.rows, result.cols, on_map, box) if on_map else None
+    with staging(path.parent, path) as stage, gdal_session(f"{path} (from {file})"):
+        stage.chmod(0o700)
+        pixels, layout = render_view(image, view, cut, plan, stage)
+        levels = [stage / f"level{factor}.tif" for factor in overview_factors(layout.rows, layout.cols)]
+        write_halves(pixels, layout, domain_of(image.layers[0], view), levels)
+        header = replace(_header(result, view, plan), overviews=[level.name for level in levels])
+        _assemble(pixels, layout, header, result, view, stage / "out.tif")
+        (stage / "out.tif").replace(path)
+    return plan
+
+
+def _header(image: Image, view: str, plan: MapPlan | None) -> Header:
+    header = describe(
+        image,
+        placement(image.grid, image.catalogue.file, "both"),
+        metadata.product_json(image.catalogue.product),
+    )
+    items = {**header.domains[""], **metadata.view_metadata(image, view)}
+    if plan:
+        return Header({"": map_metadata(items, plan)}, plan.grid)
+    return replace(header, domains={**header.domains, "": items})
+
+
+def _assemble(pixels: Path, layout: Layout, header: Header, image: Image, view: str, target: Path) -> None:
+    whole = (0, 0, layout.rows, layout.cols)
+    bands = [
+        Band(layout.dtype, (Source(pixels.name, whole, band + 1),), layout.nodata)
+        for band in range(layout.bands)
+    ]
+    labels = [metadata.band_label(views, view, {}) for views in image.bands]
+    vrt = pixels.with_name("out.vrt")
+    vrt.write_bytes(
+        render_vrt(layout.rows, layout.cols, bands, lambda name: Name(str(name), True), header, labels)
+    )
+    # Speckle in floating point does not compress. The blank corners of a map do, and so do integers.
+    packs = header.map_grid is not None or "Float" not in layout.dtype
+    options = (
+        {"compress": "deflate", "level": 1, "num_threads": "all_cpus"} if packs else {"compress": "none"}
+    )
+    overviews = "force_use_existing" if header.overviews else "none"
+    rasterio.shutil.copy(
+        vrt, target, driver="COG", overviews=overviews, bigtiff="if_safer", copy_src_mdd="yes", **options
+    )
+    try:
+        Tiff.read(locate(target)).channel()
+    except SarError:  # GDAL may learn of a full disk only on closing, and then tells nobody
+        raise OSError("the file came out short; is the disk full?") from None

@@ -1,0 +1,111 @@
+"""Rasters that are read and written block by block, through GDAL."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from rasterio._err import CPLE_BaseError
+from rasterio.dtypes import dtype_fwd, typename_rev
+
+from sar_drivers.errors import SarError, cause
+from sar_drivers.outputs.parallel import PerThread, in_order
+from sar_drivers.progress import tracked
+
+Array = NDArray[Any]
+TILE = 256
+_CACHE_BYTES = 48 << 20
+
+
+class Block(NamedTuple):
+    row: int
+    col: int
+    rows: int
+    cols: int
+
+    @property
+    def window(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        return (self.row, self.row + self.rows), (self.col, self.col + self.cols)
+
+    def split(self, rows: int, cols: int) -> list["Block"]:
+        return [
+            Block(row, col, min(rows, self.row + self.rows - row), min(cols, self.col + self.cols - col))
+            for row in range(self.row, self.row + self.rows, rows)
+            for col in range(self.col, self.col + self.cols, cols)
+        ]
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: int
+    cols: int
+    bands: int
+    #: GDAL's name.
+    dtype: str
+    nodata: float | None
+
+
+@contextmanager
+def gdal_session(file: object) -> Iterator[None]:
+    """GDAL with a small cache and no side files, and with its errors as SarError about `file`."""
+    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED=False):
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        try:
+            yield
+        except (rasterio.errors.RasterioError, CPLE_BaseError) as error:
+            root: BaseException = error
+            while root.__cause__:
+                root = root.__cause__
+            raise SarError(f"{file}: GDAL failed: {cause(root)}") from None
+
+
+@contextmanager
+def shared_reader(path: Path | str) -> Iterator[Callable[[Block], Array]]:
+    """Reads all the bands of a block, from any thread."""
+    datasets = PerThread(lambda: rasterio.open(path, sharing=False))
+
+    def read(block: Block) -> Array:
+        with rasterio.Env():  # a new thread has no handler for GDAL's messages
+            return np.asarray(datasets.get().read(window=block.window))
+
+    try:
+        yield read
+    finally:
+        for dataset in datasets.made.values():
+            dataset.close()
+
+
+def write_blocks(
+    path: Path,
+    layout: Layout,
+    compute: Callable[[Block], Array],
+    description: str,
+    shape: tuple[int, int] = (TILE, 8 * TILE),
+) -> None:
+    """A tiled GeoTIFF whose blocks of (bands, rows, cols), of at most `shape`, come from `compute`."""
+    blocks = Block(0, 0, layout.rows, layout.cols).split(*shape)
+    profile = {"height": layout.rows, "width": layout.cols, "count": layout.bands, "nodata": layout.nodata}
+    profile |= {"dtype": dtype_fwd[typename_rev[layout.dtype]], "blockxsize": TILE, "blockysize": TILE}
+    with ExitStack() as stack:
+        tiff = stack.enter_context(
+            rasterio.open(path, "w", driver="GTiff", tiled=True, interleave="band", **profile)
+        )
+        results = stack.enter_context(closing(in_order(compute, blocks)))
+        for block, values in stack.enter_context(
+            closing(tracked(zip(blocks, results, strict=True), description, len(blocks)))
+        ):
+            tiff.write(values, window=block.window)
+    require_whole(path, layout)
+
+
+def require_whole(path: Path, layout: Layout) -> None:
+    """GDAL writes its last blocks on closing, where rasterio lets a full disk pass in silence."""
+    item_bytes = 4 if layout.dtype == "CInt16" else np.dtype(dtype_fwd[typename_rev[layout.dtype]]).itemsize
+    tiles = -(-layout.rows // TILE) * -(-layout.cols // TILE) * layout.bands
+    if path.stat().st_size < tiles * TILE * TILE * item_bytes:
+        raise OSError("the file came out short; is the disk full?")

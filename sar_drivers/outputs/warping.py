@@ -1,0 +1,53 @@
+"""The warped VRT of a map plan."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from sar_drivers.outputs.looks import Domain
+from sar_drivers.outputs.map_plan import MapPlan
+from sar_drivers.vrt.document import Label, render
+
+
+def warped_vrt(
+    plan: MapPlan,
+    source: str,
+    dem_folder: Path,
+    dtype: str,
+    nodata: float | None,
+    domain: Domain,
+    labels: Sequence[Label],
+    domains: Mapping[str, Mapping[str, str]],
+) -> bytes:
+    """`source` is relative to the VRT. `dem_folder` is where the terrain's support files will lie."""
+    options: dict[str, object] = {"INIT_DEST": 0 if nodata is None else "NO_DATA", "UNIFIED_SRC_NODATA": "NO"}
+    # GDAL would guess the width of its kernel anew for each block, and the blocks would show.
+    options |= {"YSCALE": f"{min(1, plan.scales[0]):.3g}", "XSCALE": f"{min(1, plan.scales[1]):.3g}"}
+    dem = None
+    if terrain := plan.terrain:
+        # Absolute, since GDAL takes a DEM's path as relative to the working directory.
+        dem = terrain.name if terrain.offsets is None else str(dem_folder / "dem.vrt")
+        # A summit inside a block needs source pixels that the block's edges do not.
+        options |= {"SAMPLE_GRID": "YES", "SAMPLE_STEPS": 33, "SOURCE_EXTRA": 16}
+    return render(
+        "warped.vrt.j2",
+        plan=plan,
+        source=source,
+        dem=dem,
+        dtype=dtype,
+        nodata=nodata,
+        resampling="NearestNeighbour" if domain in ("none", "phase") else "Bilinear",
+        options=options,
+        labels=labels,
+        domains=domains,
+    )
+
+
+def map_metadata(items: Mapping[str, str], plan: MapPlan) -> dict[str, str]:
+    """An image's metadata without what holds only on its own grid."""
+    kept = {
+        k: v
+        for k, v in items.items()
+        if not k.endswith(("_LUT", "_SPACING")) and not k.startswith("SCENE_HEIGHT")
+    }
+    _, across, _, _, _, down = (abs(step) * plan.unit_m for step in plan.grid.geotransform)
+    return kept | {"PIXEL_SPACING": f"{across:g}", "LINE_SPACING": f"{down:g}"} | plan.heights

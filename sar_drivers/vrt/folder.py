@@ -1,0 +1,113 @@
+"""A folder of VRTs, which may also hold other products and the user's own files."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sar_drivers.errors import SarError
+from sar_drivers.files import Location
+from sar_drivers.vrt.manifest import Manifest, Output, SourceRecord, digest, source_location
+from sar_drivers.vrt.metadata import FORMAT_VERSION
+from sar_drivers.vrt.publish import is_ours, merge, remove, require_replaceable, staging
+
+
+class OutputFolder:
+    """One product's share of the folder."""
+
+    def __init__(self, directory: Path, main_file: Location, main: SourceRecord) -> None:
+        self._directory, self._support = directory, directory / "support" / main_file.stem
+        self.earlier = earlier = Manifest.find(directory, main_file.stem)
+        if earlier is None:
+            return
+        if earlier.format > FORMAT_VERSION:
+            raise SarError(
+                f"{directory}: was written by a later sar-drivers; upgrade, or choose another folder"
+            )
+        before = earlier.sources[0]
+        if before.path != main.path and before.fingerprint != main.fingerprint:
+            other = source_location(before.path, directory)
+            if other.container.local_path and other.is_file():
+                raise SarError(
+                    f"{main_file}: {directory} already holds the VRTs of another product of this name, "
+                    f"{other}; choose another folder"
+                )
+
+    def surviving_outputs(self) -> list[Output]:
+        return [o for o in self.earlier.outputs if is_ours(self._directory / o.file)] if self.earlier else []
+
+    def require_replaceable(self, names: Iterable[str]) -> None:
+        for name in names:
+            require_replaceable(self._directory / name)
+
+    def has_users_style(self, name: str, ours: bytes) -> bool:
+        written = (digest(ours), self.earlier and self.earlier.styles.get(name))
+        return os.path.lexists(self._directory / name) and self._digest(name) not in written
+
+    def _digest(self, name: str) -> str:
+        try:
+            return digest((self._directory / name).read_bytes())
+        except OSError:
+            return ""
+
+    def reuse(self, targets: Iterable[Path], sources: list[SourceRecord]) -> bool:
+        """Take support files over from the earlier run, if it had them all and the sources are untouched."""
+        if not self.earlier or self.earlier.sources != sources:
+            return False
+        pairs = [(self._support / self.earlier.generation / target.name, target) for target in targets]
+        sizes = self.earlier.support_files
+        if not all(old.is_file() and old.stat().st_size == sizes.get(old.name) for old, _ in pairs):
+            return False
+        for old, new in pairs:
+            try:
+                new.hardlink_to(old)
+            except OSError:
+                shutil.copyfile(old, new)
+        return True
+
+    @contextmanager
+    def staged(self) -> Iterator[Path]:
+        """A place to lay the files out as they will lie in the folder."""
+        directory = self._directory
+        with staging(directory if directory.exists() else directory.parent, directory) as stage:
+            yield stage / "tree"
+
+    def publish(self, tree: Path, manifest: Manifest, *, is_private: bool) -> None:
+        """One rename for a new folder. Into an existing one: support files, then VRTs, then the manifest."""
+        directory, record = self._directory, tree.with_name("manifest")
+        record.write_bytes(manifest.dump())
+        for path in (record, *tree.rglob("*")) if is_private else ():
+            path.chmod(0o700 if path.is_dir() else 0o600)
+        if not directory.exists():
+            record.replace(Manifest.path(tree, manifest.product))
+            merge(tree, directory, [])
+            return
+        added: list[Path] = []
+        try:
+            self._support.parent.mkdir(exist_ok=True)
+            merge(tree / "support" / manifest.product, self._support, added)
+            for name in manifest.top_files:
+                merge(tree / name, directory / name, added)
+            record.replace(Manifest.path(directory, manifest.product))
+        except BaseException:
+            # A VRT that has already replaced an older one needs the new support files.
+            if all((tree / name).exists() or directory / name in added for name in manifest.top_files):
+                for path in added:
+                    remove(path)
+            raise
+        if self.earlier:
+            self._retire(self.earlier, manifest)
+
+    def _retire(self, earlier: Manifest, now: Manifest) -> None:
+        """Delete what the earlier run wrote and nothing needs, file by file: a user's own may be there."""
+        for name in set(earlier.top_files) - set(now.top_files):
+            if is_ours(self._directory / name) or self._digest(name) == earlier.styles.get(name):
+                remove(self._directory / name)
+        if earlier.generation != now.generation:
+            folder = self._support / earlier.generation
+            for name in earlier.support_files:
+                with suppress(OSError):
+                    (folder / name).unlink()
+            with suppress(OSError):
+                folder.rmdir()

@@ -44,3 +44,12 @@ def samples(tmp_path_factory):
     )
     assert built.returncode == 0, built.stderr
     return folder
+
+
+@pytest.fixture(scope="session")
+def products(tmp_path_factory):
+    """A simulated product of each mission, in `<root>/<mission>/`. No test may change them."""
+    from helpers.products import WRITERS, simulate
+
+    root = tmp_path_factory.mktemp("products")
+    return {mission: simulate(mission, root / mission) for mission in WRITERS}

@@ -15,8 +15,8 @@ def demo(directory: Path) -> None:
     """Simulate one scene in four vendors' formats, convert each, and measure the results."""
     from sar_drivers.integration.demo import PICTURE_NAME, run_demo
 
-    print("All data here is simulated: one hilly coast with speckle and four corner reflectors.\n")
     results = run_demo(directory)
+    print("All data here is simulated: one hilly coast with speckle and four corner reflectors.\n")
     print(f"{'':14}{'':26}{'worst reflector miss':^28}{'sigma0 of':>12}")
     print(f"{'Mission':14}{'Pass':26}{'in the image':>14}{'on the map':>14}{'the meadow':>12}")
     for result in results:

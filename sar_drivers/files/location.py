@@ -131,19 +131,18 @@ class Location(ABC):
         parts = [part for part in re.split(r"[/\\]", relative) if part not in ("", ".")]
         if ".." in parts or re.match(r"[/\\]|[A-Za-z]:[/\\]", relative) or "\0" in relative:
             raise SarError(f"{self}: the annotation names {relative!r}, which lies outside the product")
+        # The whole path first: a web server may show no folders, only the files in them.
+        if (exact := reduce(lambda folder, name: folder.child(name), parts, self)).is_file():
+            return exact
         found = self
-        for index, part in enumerate(parts, 1):
-            entry = found.child(part)
-            if index < len(parts) and not found.seeks_cheaply and not found.children():
-                found = entry  # a web server shows no folders, only the files in them
-            elif entry.is_file() or entry.is_dir():
-                found = entry
-            elif alike := found.names_by_case().get(part.casefold()):
-                found = found.child(alike)
-            else:
+        for part in parts:
+            names = found.names_by_case()
+            if part.casefold() not in names:
                 if (misses := _misses.get()) is not None:
-                    misses.append(reduce(lambda folder, name: folder.child(name), parts[index:], entry))
+                    misses.append(exact)
                 return None
+            entry = found.child(part)
+            found = entry if entry.is_dir() or entry.is_file() else found.child(names[part.casefold()])
         return found
 
     def require(self, relative: str, role: str) -> "Location":

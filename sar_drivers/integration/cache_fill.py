@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from sar_drivers._version import VERSION
 from sar_drivers.errors import SarError, cause, recording
-from sar_drivers.formats import read_product
+from sar_drivers.formats import Found, find_product
 from sar_drivers.integration.cache import DISPLAY, RECORD_NAME, Entry, is_private, stamp
 from sar_drivers.integration.names import DatasetName
 from sar_drivers.vrt.document import render
@@ -23,12 +23,15 @@ _LOCK_WAIT_S = 900
 
 
 def fill(entry: Entry) -> str:
-    folder = Path(entry.folder)
+    folder, address = Path(entry.folder), entry.name.path
+    # Before anything is read, so that a change while reading leaves the entry stale.
+    stamps = {address: stamp(address)}
+    found = find_product(address)
     try:
         folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with _lock(folder, _LOCK_WAIT_S):
             # Another process may have made it while this one waited.
-            path = entry.lookup() or _write(entry)
+            path = entry.lookup() or _write(entry, found, stamps)
         _evict(folder)
     except OSError as error:
         raise SarError(
@@ -43,11 +46,10 @@ def _lock(folder: Path, wait_s: float) -> FileLock:
     return FileLock(folder.parent / f".lock-{folder.name[-2:]}", timeout=wait_s, mode=0o600)
 
 
-def _write(entry: Entry) -> str:
+def _write(entry: Entry, found: Found, stamps: dict[str, str]) -> str:
     folder, (view, layer, address) = Path(entry.folder), entry.name
-    stamps = {address: stamp(address)}
     with recording() as heard:
-        product = read_product(address)
+        product = found.read()
         # The members of an archive change only with it.
         files = {file.container for file in (*product.files, *product.absent_files)}
         stamps = {file.address: stamp(file.address) for file in files} | stamps

@@ -11,7 +11,7 @@ from sar_drivers.errors import SarError, SarWarning
 from sar_drivers.files import Location
 from sar_drivers.formats import read_product
 from sar_drivers.vrt.manifest import MANIFEST_NAME, Manifest, SourceRecord, source_location
-from sar_drivers.vrt.status import lost_files, reading_digest
+from sar_drivers.vrt.status import is_unfinished, lost_files, reading_digest
 
 _SEARCHED_FOLDERS = 2000
 
@@ -62,6 +62,8 @@ def _problems(manifest: Manifest, directory: Path) -> list[str]:
             warnings.simplefilter("ignore", SarWarning)
             if reading_digest(read_product(files[0])) != manifest.reading:
                 problems.append(f"{files[0]}: has changed, so the VRTs may show wrong pixels; {remedy()}")
+    if is_unfinished(manifest, directory):
+        problems.append(f"{directory}: a run was cut short, so some VRTs have older options; {remedy()}")
     if lost := lost_files(manifest, directory):
         others = f", as are {len(lost) - 1} more files" if len(lost) > 1 else ""
         problems.append(f"{lost[0]}: is missing or damaged{others}; {remedy()}")

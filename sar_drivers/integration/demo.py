@@ -93,5 +93,5 @@ def _panel(decibels: Path) -> Array:
         (x,), (y,) = transform("EPSG:4326", vrt.crs, [_SCENE.lon], [_SCENE.lat])
         top, left = (index - _PANEL_PIXELS // 2 for index in vrt.index(x, y))
         values = vrt.read(1, window=((top, top + _PANEL_PIXELS), (left, left + _PANEL_PIXELS)))
-    grey = np.interp(np.nan_to_num(values, nan=99), (-25, 3), (0, 255))
+    grey = np.interp(np.nan_to_num(values, nan=-99), (-25, 3), (0, 255))
     return np.pad(grey.astype(np.uint8), 3, constant_values=255)

@@ -80,5 +80,10 @@ class Product:
         images = (file for layer in self.layers for file in layer.files)
         return list(dict.fromkeys([self.main_file, *self.side_files, *images]))
 
+    @property
+    def orbit_details(self) -> dict[str, Any] | None:
+        """The ORBIT item of the JSON domain."""
+        return {"epoch": self.orbit_epoch, "frame": "ECEF", **vars(self.orbit)} if self.orbit else None
+
     def __repr__(self) -> str:
         return f"<Product {self.name}: {self.mission} {self.product_type}, {len(self.layers)} layer(s)>"

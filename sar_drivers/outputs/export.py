@@ -15,7 +15,7 @@ from sar_drivers.outputs.cropping import cut_image, make_cut, window_of_box
 from sar_drivers.outputs.looks import domain_of
 from sar_drivers.outputs.map_plan import BoundingBox, MapOptions, MapPlan, plan_map
 from sar_drivers.outputs.overviews import write_halves
-from sar_drivers.outputs.rasters import Block, Layout, gdal_session
+from sar_drivers.outputs.rasters import Block, Layout, gdal_session, require_room
 from sar_drivers.outputs.rendering import render_view
 from sar_drivers.outputs.warping import map_metadata
 from sar_drivers.vrt import metadata
@@ -88,6 +88,7 @@ def _assemble(pixels: Path, layout: Layout, header: Header, image: Image, view: 
     options = (
         {"compress": "deflate", "level": 1, "num_threads": "all_cpus"} if packs else {"compress": "none"}
     )
+    require_room(target, 0 if packs else layout.tiled_bytes * 4 // 3)
     overviews = "force_use_existing" if header.overviews else "none"
     rasterio.shutil.copy(
         vrt, target, driver="COG", overviews=overviews, bigtiff="if_safer", copy_src_mdd="yes", **options

@@ -1,5 +1,6 @@
 """Rasters that are read and written block by block, through GDAL."""
 
+import shutil
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -49,6 +50,11 @@ class Layout:
     dtype: str
     nodata: float | None
 
+    @property
+    def tiled_bytes(self) -> int:
+        item_bytes = 4 if self.dtype == "CInt16" else np.dtype(dtype_fwd[typename_rev[self.dtype]]).itemsize
+        return -(-self.rows // TILE) * -(-self.cols // TILE) * TILE * TILE * self.bands * item_bytes
+
 
 @contextmanager
 def gdal_session(file: object) -> Iterator[None]:
@@ -88,6 +94,7 @@ def write_blocks(
     shape: tuple[int, int] = (TILE, 8 * TILE),
 ) -> None:
     """A tiled GeoTIFF whose blocks of (bands, rows, cols), of at most `shape`, come from `compute`."""
+    require_room(path, layout.tiled_bytes)
     blocks = Block(0, 0, layout.rows, layout.cols).split(*shape)
     profile = {"height": layout.rows, "width": layout.cols, "count": layout.bands, "nodata": layout.nodata}
     profile |= {"dtype": dtype_fwd[typename_rev[layout.dtype]], "blockxsize": TILE, "blockysize": TILE}
@@ -100,12 +107,15 @@ def write_blocks(
             closing(tracked(zip(blocks, results, strict=True), description, len(blocks)))
         ):
             tiff.write(values, window=block.window)
-    require_whole(path, layout)
-
-
-def require_whole(path: Path, layout: Layout) -> None:
-    """GDAL writes its last blocks on closing, where rasterio lets a full disk pass in silence."""
-    item_bytes = 4 if layout.dtype == "CInt16" else np.dtype(dtype_fwd[typename_rev[layout.dtype]]).itemsize
-    tiles = -(-layout.rows // TILE) * -(-layout.cols // TILE) * layout.bands
-    if path.stat().st_size < tiles * TILE * TILE * item_bytes:
+    # GDAL writes its last blocks on closing, where rasterio lets a full disk pass in silence.
+    if path.stat().st_size < layout.tiled_bytes:
         raise OSError("the file came out short; is the disk full?")
+
+
+def require_room(path: Path, size: int) -> None:
+    """Fail before the work rather than after it. A file system may also limit the size of one file."""
+    if (free := shutil.disk_usage(path.parent).free) < size:
+        raise OSError(f"it needs {size >> 20:,} MiB more, and the disk has {free >> 20:,} MiB free")
+    with path.open("wb") as probe:
+        probe.truncate(size)
+    path.unlink()

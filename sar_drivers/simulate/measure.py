@@ -11,7 +11,7 @@ from rasterio.warp import transform
 from sar_drivers.geometry import Floats, to_geodetic
 from sar_drivers.simulate.scene import MEADOW_HALF_WIDTH_M, Scene
 
-_SEARCH_PX = 8
+_SEARCH_PX, _RESPONSE_PX = 8, 4
 
 
 def reflector_misses_px(raster: Path | str, scene: Scene, band: int = 1) -> Floats:
@@ -51,11 +51,12 @@ def _pixels(dataset: Any, lon: Floats, lat: Floats, height: Floats) -> Floats:
 
 
 def _peak(image: Floats, near: Floats) -> Floats:
-    """The brightest spot near a place. A parabola through logarithms is exact for a Gaussian response."""
-    top, left = np.round(near).astype(int) - _SEARCH_PX
-    window = np.nan_to_num(image[top : top + 2 * _SEARCH_PX + 1, left : left + 2 * _SEARCH_PX + 1])
-    row, col = np.add(np.unravel_index(window.argmax(), window.shape), (top, left))
-    cuts = np.log([image[row - 1 : row + 2, col], image[row, col - 1 : col + 2]])
-    return np.asarray(
-        (row, col) + (cuts[:, 0] - cuts[:, 2]) / (2 * (cuts[:, 0] - 2 * cuts[:, 1] + cuts[:, 2]))
-    )
+    """The centroid around the brightest pixel near a place. Unlike a peak, skew does not move it."""
+    corner, window = _around(image, np.round(near).astype(int), _SEARCH_PX)
+    corner, window = _around(image, corner + np.unravel_index(window.argmax(), window.shape), _RESPONSE_PX)
+    return np.asarray(corner + (np.indices(window.shape) * window).sum(axis=(1, 2)) / window.sum())
+
+
+def _around(image: Floats, centre: Any, reach: int) -> tuple[Any, Floats]:
+    top, left = corner = np.maximum(centre - reach, 0)
+    return corner, np.nan_to_num(image[top : centre[0] + reach + 1, left : centre[1] + reach + 1])

@@ -36,6 +36,18 @@ def style(image: Image, view: str) -> bytes:
     return render("style.qml.j2", rgb=image.rgb, darkest=darkest, brightest=brightest)
 
 
+def _keeping_statistics_here(band: Band, rows: int, cols: int) -> Band:
+    """GDAL leaves statistics to a source that a band shows whole, and then stores them beside the product.
+
+    The last line as a source of its own prevents that.
+    """
+    source = band.sources[0]
+    if band.function or source.scale != 1 or source.window != (0, 0, rows, cols) or rows < 2:
+        return band
+    parts = (0, 0, rows - 1, cols), (rows - 1, 0, 1, cols)
+    return replace(band, sources=tuple(replace(source, window=part, placed_at=part) for part in parts))
+
+
 class Composer:
     def __init__(
         self,
@@ -62,6 +74,7 @@ class Composer:
             overviews=[] if bands[0].dtype.startswith("C") else self._overviews(image, view, bands),
         )
         labels = [metadata.band_label(views, view, self._lut_names(views)) for views in image.bands]
+        bands = [_keeping_statistics_here(band, image.rows, image.cols) for band in bands]
         return render_vrt(image.rows, image.cols, bands, self._support.from_outside, header, labels)
 
     def _bands(self, image: Image, view: str, looks: int) -> list[Band]:

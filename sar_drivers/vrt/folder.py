@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
-from sar_drivers.vrt.manifest import Manifest, Output, SourceRecord, digest, source_location
+from sar_drivers.vrt.manifest import UNFINISHED_NAME, Manifest, Output, SourceRecord, digest, source_location
 from sar_drivers.vrt.metadata import FORMAT_VERSION
 from sar_drivers.vrt.publish import is_ours, merge, remove, require_replaceable, staging
 
@@ -19,6 +19,7 @@ class OutputFolder:
     def __init__(self, directory: Path, main_file: Location, main: SourceRecord) -> None:
         self._directory, self._support = directory, directory / "support" / main_file.stem
         self.earlier = earlier = Manifest.find(directory, main_file.stem)
+        self._runs = [run for run in (earlier, Manifest.find(directory, main_file.stem, UNFINISHED_NAME)) if run]
         if earlier is None:
             return
         if earlier.format > FORMAT_VERSION:
@@ -35,7 +36,7 @@ class OutputFolder:
                 )
 
     def surviving_outputs(self) -> list[Output]:
-        return [o for o in self.earlier.outputs if is_ours(self._directory / o.file)] if self.earlier else []
+        return [o for run in self._runs for o in run.outputs if is_ours(self._directory / o.file)]
 
     def require_replaceable(self, names: Iterable[str]) -> None:
         for name in names:
@@ -83,9 +84,12 @@ class OutputFolder:
             record.replace(Manifest.path(tree, manifest.product))
             merge(tree, directory, [])
             return
+        unfinished = self._support / UNFINISHED_NAME
+        made = [folder for folder in (self._support, self._support.parent) if not folder.exists()]
         added: list[Path] = []
         try:
-            self._support.parent.mkdir(exist_ok=True)
+            self._support.mkdir(parents=True, exist_ok=True)
+            merge(Path(shutil.copy(record, tree.with_name(UNFINISHED_NAME))), unfinished, added)
             merge(tree / "support" / manifest.product, self._support, added)
             for name in manifest.top_files:
                 merge(tree / name, directory / name, added)
@@ -95,9 +99,13 @@ class OutputFolder:
             if all((tree / name).exists() or directory / name in added for name in manifest.top_files):
                 for path in added:
                     remove(path)
+                for folder in made:
+                    with suppress(OSError):
+                        folder.rmdir()
             raise
-        if self.earlier:
-            self._retire(self.earlier, manifest)
+        remove(unfinished)
+        for run in self._runs:
+            self._retire(run, manifest)
 
     def _retire(self, earlier: Manifest, now: Manifest) -> None:
         """Delete what the earlier run wrote and nothing needs, file by file: a user's own may be there."""

@@ -12,6 +12,8 @@ from sar_drivers.files import Location, is_virtual, locate
 from sar_drivers.vrt.support import relative_address
 
 MANIFEST_NAME = "sar-drivers.json"
+#: The manifest of a run that is moving its files into place, or was killed while it did.
+UNFINISHED_NAME = "unfinished.json"
 
 
 def digest(content: bytes) -> str:
@@ -67,8 +69,8 @@ class Manifest:
     warnings: list[str]
 
     @staticmethod
-    def path(directory: Path, product: str) -> Path:
-        return directory / "support" / product / MANIFEST_NAME
+    def path(directory: Path, product: str, name: str = MANIFEST_NAME) -> Path:
+        return directory / "support" / product / name
 
     @classmethod
     def load(cls, path: Path) -> "Manifest":
@@ -88,9 +90,9 @@ class Manifest:
         return manifest
 
     @classmethod
-    def find(cls, directory: Path, product: str) -> "Manifest | None":
+    def find(cls, directory: Path, product: str, name: str = MANIFEST_NAME) -> "Manifest | None":
         try:
-            return cls.load(cls.path(directory, product))
+            return cls.load(cls.path(directory, product, name))
         except SarError:
             return None
 

@@ -103,14 +103,8 @@ def product_json(product: Product) -> dict[str, str]:
     """The items of the JSON domain that all layers share."""
     radar = {"wavelength_m": product.wavelength_m, "look_side": product.look_side}
     items: dict[str, Any] = {"RADAR": radar}
-    if orbit := product.orbit:
-        items["ORBIT"] = {
-            "epoch": product.orbit_epoch,
-            "frame": "ECEF",
-            "times_s": orbit.times_s,
-            "positions_m": orbit.positions_m,
-            "velocities_m_s": orbit.velocities_m_s,
-        }
+    if orbit := product.orbit_details:
+        items["ORBIT"] = orbit
     return as_json({**items, **product.details})
 
 

@@ -16,6 +16,8 @@ from sar_drivers.errors import SarError, cause
 _STAGING = re.compile(r"\.sar-drivers-([0-9a-f]{8})-(\d+)-[0-9a-f]{8}")
 _ABANDONED_AFTER_S = 2 * 86400
 _MARK_WITHIN_BYTES = 4 << 20
+_LARGE_FOLDER = 500
+_swept: set[Path] = set()
 
 
 @contextmanager
@@ -39,7 +41,12 @@ def staging(parent: Path, output: Path) -> Iterator[Path]:
 
 def _sweep(parent: Path, host: str) -> None:
     """Remove what killed runs left behind."""
-    for name in os.listdir(parent):  # a Path for each of thousands of entries is slow
+    if parent in _swept:
+        return
+    names = os.listdir(parent)
+    if len(names) > _LARGE_FOLDER:  # listing it for each of its products would take quadratic time
+        _swept.add(parent)
+    for name in names:
         if match := _STAGING.fullmatch(name):
             with suppress(OSError):
                 is_old = time.time() - (parent / name).stat().st_mtime > _ABANDONED_AFTER_S

@@ -7,7 +7,7 @@ from pathlib import Path
 from sar_drivers.errors import SarError
 from sar_drivers.model import Backscatter, Calibration, PagedRaster, Product
 from sar_drivers.model.pixels import channels_of
-from sar_drivers.vrt.manifest import Manifest, source_location
+from sar_drivers.vrt.manifest import UNFINISHED_NAME, Manifest, source_location
 
 
 def reading_digest(product: Product) -> str:
@@ -43,6 +43,10 @@ def lost_files(manifest: Manifest, directory: Path) -> list[Path]:
     return lost
 
 
+def is_unfinished(manifest: Manifest, directory: Path) -> bool:
+    return Manifest.path(directory, manifest.product, UNFINISHED_NAME).exists()
+
+
 def is_stale(manifest: Manifest, directory: Path) -> bool:
     """Whether a source was touched, a side file has arrived, or a file of ours is lost."""
     try:
@@ -56,4 +60,4 @@ def is_stale(manifest: Manifest, directory: Path) -> bool:
             return True
     except SarError:
         return True
-    return bool(lost_files(manifest, directory))
+    return is_unfinished(manifest, directory) or bool(lost_files(manifest, directory))

@@ -16,8 +16,8 @@ from rasterio.warp import transform
 
 from sar_drivers import SarWarning, read_product
 from sar_drivers.errors import UnsupportedProductError
-from sar_drivers.formats.cosmo.projections import to_lon_lat
 from sar_drivers.formats.registry import find_products
+from sar_drivers.geometry.projections import to_lon_lat
 from sar_drivers.model import Calibration, MapGrid, Unlocated
 from sar_drivers.simulate import cosmo
 from sar_drivers.simulate.acquisition import Acquisition

@@ -35,3 +35,12 @@ def run(*command, **options):
 
 def cli(*arguments, **options):
     return run(sys.executable, "-m", "sar_drivers", *arguments, **options)
+
+
+def assert_one_error(done, *phrases):
+    """A command failed as it should: exit 1, and one line that holds these phrases."""
+    assert (done.returncode, done.stdout.strip("[]\n")) == (1, ""), done.stderr
+    (line,) = done.stderr.splitlines()
+    assert line.startswith("error: ")
+    for phrase in phrases:
+        assert str(phrase) in line

@@ -21,8 +21,9 @@ def _imports(python, module):
 
 
 def other_python(kind, module="numpy"):
-    python = os.environ.get(OTHER_PYTHONS[kind])
-    need(python and _imports(python, module), f"{OTHER_PYTHONS[kind]} names no Python that has {module}")
+    variable = f"SAR_DRIVERS_{kind.upper()}_PYTHON"
+    python = os.environ.get(variable)
+    need(python and _imports(python, module), f"{variable} names no Python that has {module}")
     return python
 
 

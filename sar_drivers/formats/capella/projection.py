@@ -1,17 +1,10 @@
-"""From map coordinates to longitude and latitude. UTM is done here, which spares the import of GDAL."""
+"""From map coordinates to longitude and latitude. Only a CRS other than UTM and UPS costs GDAL's import."""
 
 import re
 
 import numpy as np
 
-from sar_drivers.geometry import Floats, GeometryError
-from sar_drivers.geometry.wgs84 import SEMI_MAJOR_M
-
-_N = 1 / (2 * 298.257223563 - 1)  # the third flattening
-_RADIUS_M = 0.9996 * SEMI_MAJOR_M / (1 + _N) * (1 + _N**2 / 4)
-# Krüger's series to the third order in n, which is good to a millimetre.
-_TO_SPHERE = (_N / 2 - 2 * _N**2 / 3 + 37 * _N**3 / 96, _N**2 / 48 + _N**3 / 15, 17 * _N**3 / 480)
-_TO_LATITUDE = (2 * _N - 2 * _N**2 / 3 - 2 * _N**3, 7 * _N**2 / 3 - 8 * _N**3 / 5, 56 * _N**3 / 15)
+from sar_drivers.geometry import Floats, GeometryError, projections
 
 
 def short_crs(wkt: str) -> str:
@@ -28,13 +21,8 @@ def short_crs(wkt: str) -> str:
 
 
 def to_lon_lat(crs: str, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    if utm := re.fullmatch(r"EPSG:32([67])(0[1-9]|[1-5]\d|60)", crs):
-        grid = (y - (1e7 if utm[1] == "7" else 0) + 1j * (x - 500e3)) / _RADIUS_M
-        sphere = grid - sum(term * np.sin(2 * j * grid) for j, term in enumerate(_TO_SPHERE, 1))
-        conformal = np.arcsin(np.sin(sphere.real) / np.cosh(sphere.imag))
-        lat = conformal + sum(term * np.sin(2 * j * conformal) for j, term in enumerate(_TO_LATITUDE, 1))
-        from_meridian = np.arctan2(np.sinh(sphere.imag), np.cos(sphere.real))
-        return 6 * int(utm[2]) - 183 + np.degrees(from_meridian), np.degrees(lat)
+    if re.fullmatch(r"EPSG:32[67](0[1-9]|[1-5]\d|6[01])", crs):
+        return projections.to_lon_lat(int(crs[5:]), x, y)
     import rasterio.warp
 
     try:

@@ -9,7 +9,7 @@ from typing import Literal, Self, TypeVar
 import numpy as np
 
 from sar_drivers import limits
-from sar_drivers.errors import SarError
+from sar_drivers.errors import SarError, warn
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, LookSide
 from sar_drivers.model import Instant
@@ -163,3 +163,17 @@ class Tree(Annotation):
         if not (nodes := self.each(key)):
             raise self.error(key, "is missing")
         return nodes[0]
+
+
+def usable(read: Callable[[], T], consequence: str) -> T | None:
+    """What `read` gives; or None, with a warning that ends in the consequence."""
+    try:
+        return read()
+    except SarError as error:
+        warn(f"{error}; {consequence}")
+        return None
+
+
+def descriptive(annotation: Annotation, getter: Callable[[str], T], key: str) -> T | None:
+    """A field on which neither position nor calibration depends."""
+    return usable(lambda: annotation.optional(getter, key), "it is left out of the metadata")

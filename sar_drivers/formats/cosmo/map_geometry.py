@@ -6,9 +6,9 @@ from sar_drivers.errors import warn
 from sar_drivers.formats.common.annotation import Annotation
 from sar_drivers.formats.cosmo.delivery import CORNERS, Stored, corner_points, is_rounded, valid_number
 from sar_drivers.formats.cosmo.orbits import closest_approach, terrain_height_m
-from sar_drivers.formats.cosmo.projections import GEODETIC, UPS_NORTH, UPS_SOUTH, to_lon_lat
 from sar_drivers.geometry import Floats, GeometryError, Orbit, to_ecef, unwrap_longitude, up_vector
 from sar_drivers.geometry.arrays import dot, unit
+from sar_drivers.geometry.projections import GEODETIC, UPS_NORTH, UPS_SOUTH, to_lon_lat
 from sar_drivers.model import MapGrid, Table
 
 _AGREE_PX = 0.1

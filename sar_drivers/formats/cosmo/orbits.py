@@ -18,9 +18,6 @@ def annotated_orbit(fields: Annotation) -> Orbit:
     times = fields.array(of_master(fields, "State Vectors Times"), finite=False)
     positions = fields.array(of_master(fields, "ECEF Satellite Position"), -1, 3, finite=False)
     velocities = fields.array(of_master(fields, "ECEF Satellite Velocity"), -1, 3, finite=False)
-    if len(times) == len(positions) == len(velocities):  # a vector that is listed twice is no disorder
-        once = np.sort(np.unique(np.column_stack([times, positions]), axis=0, return_index=True)[1])
-        times, positions, velocities = times[once], positions[once], velocities[once]
     return read_orbit(fields.file, times, positions, velocities)
 
 

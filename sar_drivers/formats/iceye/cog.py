@@ -7,11 +7,11 @@ from numpy.polynomial.polynomial import polyval
 
 from sar_drivers import limits
 from sar_drivers.errors import SarError, warn
-from sar_drivers.formats.common.annotation import Annotation
+from sar_drivers.formats.common.annotation import Annotation, descriptive, usable
 from sar_drivers.formats.common.documents import Json
 from sar_drivers.formats.common.locating import radar_grid, read_orbit, read_rpc
 from sar_drivers.formats.common.tiff import Tiff
-from sar_drivers.formats.iceye.header import Merged, descriptive, present, require_same_scene, usable
+from sar_drivers.formats.iceye.header import Merged, present, require_same_scene
 from sar_drivers.formats.iceye.radiometry import along_range, backscatter
 from sar_drivers.formats.iceye.recognise import SIDECAR_SUFFIXES, beside, require_readable
 from sar_drivers.formats.iceye.samples import amplitude_channel, polar_pixels, unmapped

@@ -8,11 +8,11 @@ from numpy.polynomial.polynomial import polyval
 from sar_drivers import limits
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
-from sar_drivers.formats.common.annotation import Annotation
+from sar_drivers.formats.common.annotation import Annotation, descriptive, usable
 from sar_drivers.formats.common.documents import Json, Xml
 from sar_drivers.formats.common.locating import read_rpc
 from sar_drivers.formats.common.tiff import Tiff
-from sar_drivers.formats.iceye.header import Merged, descriptive, present, require_same_scene, usable
+from sar_drivers.formats.iceye.header import Merged, present, require_same_scene
 from sar_drivers.formats.iceye.legacy import assemble, read_axes, read_state_vectors
 from sar_drivers.formats.iceye.placing import Axes, place
 from sar_drivers.formats.iceye.radiometry import Profile, along_range, backscatter

@@ -1,29 +1,13 @@
 """Reading a header that exists twice, and parts of it that the image can do without."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from sar_drivers.errors import SarError, warn
 from sar_drivers.files import Location
 from sar_drivers.formats.common.annotation import Annotation
-
-T = TypeVar("T")
-
-
-def usable(read: Callable[[], T], consequence: str) -> T | None:
-    """What `read` gives; or None, with a warning that ends in the consequence."""
-    try:
-        return read()
-    except SarError as error:
-        warn(f"{error}; {consequence}")
-        return None
-
-
-def descriptive(header: Annotation, getter: Callable[[str], T], key: str) -> T | None:
-    """A field on which neither position nor calibration depends."""
-    return usable(lambda: header.optional(getter, key), "it is left out of the metadata")
 
 
 def present(items: Mapping[str, Any]) -> dict[str, Any]:

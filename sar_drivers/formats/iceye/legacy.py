@@ -8,9 +8,9 @@ import numpy as np
 from sar_drivers import limits
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
-from sar_drivers.formats.common.annotation import Annotation
+from sar_drivers.formats.common.annotation import Annotation, descriptive, usable
 from sar_drivers.formats.common.locating import read_orbit
-from sar_drivers.formats.iceye.header import descriptive, present, usable
+from sar_drivers.formats.iceye.header import present
 from sar_drivers.formats.iceye.placing import Axes
 from sar_drivers.geometry import SPEED_OF_LIGHT, Orbit
 from sar_drivers.model import Backscatter, Grid, Instant, Layer, Pixels, Product

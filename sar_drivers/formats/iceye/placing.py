@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sar_drivers.errors import SarError, warn
-from sar_drivers.formats.common.annotation import Annotation
+from sar_drivers.formats.common.annotation import Annotation, usable
 from sar_drivers.formats.common.locating import radar_grid
-from sar_drivers.formats.iceye.header import usable
 from sar_drivers.formats.iceye.radiometry import Profile
 from sar_drivers.geometry import (
     Floats,

@@ -5,10 +5,10 @@ import numpy as np
 
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
+from sar_drivers.formats.common.annotation import descriptive, usable
 from sar_drivers.formats.common.hdf5 import Datasets, member, open_hdf5
 from sar_drivers.formats.common.hdf5_pixels import hdf5_channel
 from sar_drivers.formats.common.locating import read_rpc, slant_range_timing
-from sar_drivers.formats.iceye.header import descriptive, usable
 from sar_drivers.formats.iceye.legacy import assemble, read_axes, read_state_vectors
 from sar_drivers.formats.iceye.placing import Axes, place
 from sar_drivers.formats.iceye.radiometry import along_range, backscatter

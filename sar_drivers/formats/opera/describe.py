@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from sar_drivers import limits
-from sar_drivers.errors import SarError, warn
+from sar_drivers.formats.common.annotation import descriptive
 from sar_drivers.formats.common.hdf5 import Datasets, member
 from sar_drivers.formats.common.locating import read_orbit, slant_range_timing
 from sar_drivers.geometry import Orbit
@@ -40,11 +40,7 @@ class Description:
         self.root = root
 
     def get(self, getter: Callable[[str], T], key: str) -> T | None:
-        try:
-            return self.root.optional(getter, key)
-        except SarError as error:
-            warn(f"{error}; it is left out of the metadata")
-            return None
+        return descriptive(self.root, getter, key)
 
     def texts(self) -> dict[str, str]:
         return {name: text for name, key in _TEXTS.items() if (text := self.get(self.root.text, key))}

@@ -158,14 +158,4 @@ def _suffix(layer: Layer) -> str:
 
 def _own_orbit(half: Product) -> dict[str, Any]:
     """A pair has two orbits, so each layer's replaces the product's in the JSON domain."""
-    if (orbit := half.orbit) is None:
-        return {"ORBIT": None}
-    return {
-        "ORBIT": {
-            "epoch": half.orbit_epoch,
-            "frame": "ECEF",
-            "times_s": orbit.times_s,
-            "positions_m": orbit.positions_m,
-            "velocities_m_s": orbit.velocities_m_s,
-        }
-    }
+    return {"ORBIT": half.orbit_details}

@@ -52,26 +52,31 @@ bool HasHdf5Sign(const char *path) {
     });
 }
 
+// Dropping zeros, blanks and non-ASCII bytes reads every usual encoding.
+std::string HeaderText(const GDALOpenInfo *info) {
+    std::string text;
+    std::copy_if(info->pabyHeader, info->pabyHeader + info->nHeaderBytes, std::back_inserter(text),
+                 [](GByte byte) { return byte > ' ' && byte < 128; });
+    return text;
+}
+
+bool HasTextSign(GDALOpenInfo *info) {
+    info->TryToIngest(HEADER_BYTES);
+    const std::string text = HeaderText(info);
+    return Any(TEXTS, [&](const char *sign) { return text.find(sign) != std::string::npos; });
+}
+
 bool HasContentSign(GDALOpenInfo *info) {
-    if (info->nHeaderBytes < 8)
+    if (info->nHeaderBytes < 32)
         return false;
     if (memcmp(info->pabyHeader, "\x89HDF", 4) == 0)
         return HasHdf5Sign(info->pszFilename);
-    // Dropping zeros and non-ASCII bytes reads every usual encoding. Only XML and JSON go further: TIFF,
-    // NITF and COSAR files must stay with GDAL's own drivers, since the VRTs name them as sources.
-    const auto text = [&] {
-        std::string ascii;
-        std::copy_if(info->pabyHeader, info->pabyHeader + info->nHeaderBytes, std::back_inserter(ascii),
-                     [](GByte byte) { return byte > ' ' && byte < 128; });
-        return ascii;
-    };
-    const std::string start = text();
-    if (start.empty() || (start[0] != '<' && start[0] != '{') || start.find("<VRTDataset") != std::string::npos ||
-        start.find("<MRF_META") != std::string::npos || memcmp(info->pabyHeader + 28, "CSAR", 4) == 0)
-        return false;
-    info->TryToIngest(HEADER_BYTES);
-    const std::string header = text();
-    return Any(TEXTS, [&](const char *sign) { return header.find(sign) != std::string::npos; });
+    // Only XML and JSON: TIFF, NITF and COSAR files stay with GDAL's own drivers, as sources of the VRTs.
+    const std::string start = HeaderText(info);
+    const bool is_text = memchr("<{ \t\r\n\xef\xfe\xff", info->pabyHeader[0], 9) && !start.empty() &&
+                         (start[0] == '<' || start[0] == '{') && memcmp(info->pabyHeader + 28, "CSAR", 4) != 0;
+    const bool is_gdals = start.find("<VRTDataset") != std::string::npos || start.find("<MRF_META") != std::string::npos;
+    return is_text && !is_gdals && HasTextSign(info);
 }
 
 bool FolderHasSign(const std::string &folder, int depth) {
@@ -82,9 +87,9 @@ bool FolderHasSign(const std::string &folder, int depth) {
         const std::string path = folder + "/" + entry;
         if (HasVendorName(entry) && !EndsWithAny(path, {".vrt", ".qml", "_vrt"}))
             return true;
-        if (EndsWithAny(path, {".h5", ".xml", ".json"})) {
+        if (EndsWithAny(path, {".h5", ".xml", ".json", ".ntf", ".nitf"})) {
             GDALOpenInfo file(path.c_str(), GA_ReadOnly);
-            return HasContentSign(&file);
+            return EndsWithAny(path, {".ntf", ".nitf"}) ? HasTextSign(&file) : HasContentSign(&file);
         }
         return depth > 0 && entries.size() < 16 && FolderHasSign(path, depth - 1);
     });

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sar_drivers.geometry import Floats
+from sar_drivers.geometry.arrays import Floats
 from sar_drivers.geometry.wgs84 import SEMI_MAJOR_M
 
 GEODETIC, UPS_NORTH, UPS_SOUTH = 4326, 32661, 32761

@@ -1,0 +1,38 @@
+"""One small simulated product of each mission, for the tests that hold for all of them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sar_drivers.simulate import capella, cosmo, iceye, opera, sicd, terrasar
+from sar_drivers.simulate.acquisition import Acquisition
+
+WRITERS = {
+    "cosmo": cosmo.write,
+    "terrasar": terrasar.write,
+    "iceye": iceye.write,
+    "capella": capella.write,
+    "sicd": sicd.write,
+    "opera": opera.write,
+}
+FOUR_MISSIONS = ("cosmo", "terrasar", "iceye", "capella")
+SMALL = Acquisition(rows=60, cols=70)
+
+
+def simulate(mission, folder, acquisition=None, **options):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    return WRITERS[mission](Path(folder), acquisition or Acquisition(), **options)
+
+
+def stored(simulated):
+    """The samples of the first polarisation."""
+    return next(iter(simulated.samples.values()))
+
+
+def assert_same_samples(found, simulated):
+    np.testing.assert_array_equal(np.nan_to_num(found), np.nan_to_num(stored(simulated)))
+
+
+def files_below(folder):
+    """Every file's content, to show that nothing changed."""
+    return {path.relative_to(folder): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

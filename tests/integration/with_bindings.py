@@ -1,0 +1,39 @@
+"""Run by a Python that has GDAL's bindings. Prints one sample of each product on standard input."""
+
+import json
+import struct
+import sys
+
+from osgeo import gdal
+
+import sar_drivers
+
+products, plain, found = json.load(sys.stdin), sys.argv[1], {}
+originals = gdal.Open, gdal.OpenEx
+with sar_drivers.register():
+    for mission, path in products.items():
+        for dataset in (gdal.Open(path), gdal.OpenEx(path, gdal.OF_RASTER)):
+            assert dataset.GetSpatialRef() or (dataset.GetMetadata("RPC") and dataset.GetGCPCount() >= 25)
+            found[mission] = struct.unpack(
+                "ff", dataset.ReadRaster(210, 200, 1, 1, buf_type=gdal.GDT_CFloat32)
+            )
+        (name,) = (name for name, _ in dataset.GetSubDatasets() if name.startswith("SAR:sigma0_db:"))
+        copy = gdal.Translate("", name, format="MEM")
+        assert copy.GetRasterBand(1).GetUnitType() == "dB"
+    assert gdal.Open(plain).GetDescription() == gdal.Open(plain, gdal.GA_Update).GetDescription() == plain
+    assert gdal.OpenEx(products["cosmo"], gdal.OF_MULTIDIM_RASTER).GetDriver().ShortName == "HDF5"
+    assert gdal.OpenEx(products["capella"], allowed_drivers=["GTiff"]).GetDriver().ShortName == "GTiff"
+
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    assert gdal.Open(f"SAR:nesz::{products['cosmo']}") is None
+    assert "annotates no noise" in gdal.GetLastErrorMsg()
+    gdal.PopErrorHandler()
+    gdal.UseExceptions()
+    try:
+        gdal.Open(f"SAR:nesz::{products['cosmo']}")
+    except RuntimeError:
+        assert gdal.Open(products["terrasar"]).GetMetadataItem("MISSION")
+    else:
+        raise AssertionError("no exception")
+assert (gdal.Open, gdal.OpenEx) == originals
+print(json.dumps(found))

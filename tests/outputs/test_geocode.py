@@ -1,0 +1,228 @@
+"""Maps against the simulator's ground truth, and against a vendor's geo grid."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import rasterio
+from helpers import assert_one_error, cli, run, tool
+from helpers.checks import assert_calibrated, assert_located, assert_valid_vrt, decibels, read, tags
+from helpers.gdals import OTHER_PYTHONS, read_elsewhere
+from helpers.products import FOUR_MISSIONS, SMALL, simulate
+from pyproj import Transformer
+from rasterio.transform import from_origin
+
+from sar_drivers import SarError, SarWarning, read_product
+from sar_drivers.outputs.geocode import geocode
+from sar_drivers.outputs.map_plan import MapOptions
+from sar_drivers.simulate.acquisition import Acquisition
+from sar_drivers.simulate.measure import reflector_misses_px
+from sar_drivers.simulate.scene import Scene
+from sar_drivers.simulate.terrain import write_dem
+
+HILLS = Scene(height_m=900, hills_m=90)
+
+
+def mapped(product, path, view=None, **options):
+    options = {name: str(value) if name in ("dem", "geoid") else value for name, value in options.items()}
+    geocode(read_product(product), path, MapOptions(**options), view=view)
+    for vrt in [path, *path.with_name(f"{path.stem}_support").rglob("*.vrt")]:
+        assert_valid_vrt(vrt)
+    return path
+
+
+def write_grid(path, values, transform, crs="EPSG:4326", **profile):
+    rows, cols = values.shape
+    with rasterio.open(path, "w", "GTiff", cols, rows, 1, crs, transform, values.dtype, **profile) as grid:
+        grid.write(values, 1)
+    return path
+
+
+@pytest.fixture(scope="module")
+def hilly(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hilly")
+    return simulate("iceye", folder / "in", Acquisition(HILLS)).path, write_dem(folder / "dem.tif", HILLS)
+
+
+@pytest.mark.parametrize("mission", FOUR_MISSIONS)
+@pytest.mark.parametrize(("ascending", "side"), [(True, "right"), (False, "right"), (False, "left")])
+def test_targets_on_hills_land_on_the_truth(hilly, tmp_path, mission, ascending, side):
+    product = simulate(mission, tmp_path / "in", Acquisition(HILLS, ascending, side)).path
+    vrt = mapped(product, tmp_path / "map.vrt", dem=hilly[1])
+    assert_located(vrt, HILLS, within_px=0.2)
+    assert_calibrated(vrt, HILLS)
+    with rasterio.open(vrt) as dataset:
+        assert (dataset.crs.to_epsg(), dataset.transform.b, dataset.transform.d) == (32632, 0, 0)
+        assert dataset.transform.a == -dataset.transform.e == pytest.approx(3, abs=0.2)
+
+
+def test_without_the_dem_the_hills_displace_them(hilly, tmp_path):
+    with rasterio.open(mapped(hilly[0], tmp_path / "flat.vrt")) as flat:
+        assert flat.tags()["GEOCODED_AT_HEIGHT"] == "900"
+    assert reflector_misses_px(tmp_path / "flat.vrt", HILLS).max() > 5
+
+
+@pytest.mark.parametrize("gdal", OTHER_PYTHONS)
+@pytest.mark.parametrize("with_dem", [False, True])
+def test_other_gdals_draw_the_same_map(hilly, tmp_path, gdal, with_dem):
+    geoid = write_grid(tmp_path / "geoid.tif", np.full((180, 360), 30, "f4"), from_origin(-180, 90, 1, 1))
+    dem = write_dem(tmp_path / "dem.tif", HILLS, crs="EPSG:4326", geoid_m=30)
+    options = {"dem": dem, "geoid": geoid} if with_dem else {}
+    vrt = mapped(hilly[0], tmp_path / "map.vrt", "sigma0_db", **options)
+    here, (there,) = read(vrt), read_elsewhere(gdal, [vrt])
+    assert (np.isnan(here) != np.isnan(there[0])).mean() < 0.002
+    assert np.nanpercentile(np.abs(here - there[0]), 99) < 0.3
+
+
+def test_decibels_are_taken_after_resampling(hilly, tmp_path):
+    linear, logarithmic = (
+        read(mapped(hilly[0], tmp_path / f"{v}.vrt", v, resolution_m=20)) for v in ("sigma0", "sigma0_db")
+    )
+    np.testing.assert_allclose(logarithmic, decibels(np.where(linear > 0, linear, np.nan)), atol=1e-4)
+    row, col = np.array(linear.shape) // 2
+    assert logarithmic[row - 4 : row + 4, col - 4 : col + 4].mean() == pytest.approx(-10, abs=0.2)
+
+
+def test_it_opens_from_anywhere_and_holds_no_pixels(hilly, tmp_path):
+    shutil.copy(hilly[1], tmp_path / "my dem & co.tif")
+    done = cli("geocode", hilly[0], "out/map.vrt", "--dem", "my dem & co.tif", cwd=tmp_path)
+    assert (done.stdout, "taken as ellipsoidal" in done.stderr) == ("out/map.vrt\n", True)
+    assert sum(path.stat().st_size for path in (tmp_path / "out").rglob("*")) < 100_000
+    copied = run(tool("gdal_translate"), "-q", tmp_path / "out/map.vrt", tmp_path / "map.tif", cwd="/")
+    assert copied.stderr == ""
+    assert_located(tmp_path / "map.tif", HILLS, within_px=0.2)
+    assert cli("check", tmp_path / "out").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "epsg"),
+    [(179.999, -17, 32760), (-179.998, 52, 32601), (40, 85.5, 32661), (-70, -82, 32761)],
+)
+def test_zones_and_the_antimeridian(tmp_path, lon, lat, epsg):
+    scene = replace(HILLS, lon=lon, lat=lat)
+    product = simulate("iceye", tmp_path / "in", Acquisition(scene)).path
+    vrt = mapped(product, tmp_path / "map.vrt", dem=write_dem(tmp_path / "dem.tif", scene))
+    assert rasterio.open(vrt).crs.to_epsg() == epsg
+    assert_located(vrt, scene, within_px=0.2)
+
+
+@pytest.mark.parametrize(("crs", "step"), [("EPSG:4326", 4 / 111_320), ("EPSG:3035", 4)])
+def test_another_crs_and_resolution(hilly, tmp_path, crs, step):
+    vrt = mapped(hilly[0], tmp_path / "map.vrt", dem=hilly[1], crs=crs, resolution_m=4)
+    assert rasterio.open(vrt).res == pytest.approx((step, step))
+    assert_located(vrt, HILLS, within_px=0.25)
+
+
+def test_a_geoid_grid_with_longitudes_from_0_to_360(tmp_path):
+    scene = replace(HILLS, lon=-60.3)
+    product = simulate("iceye", tmp_path / "in", Acquisition(scene)).path
+    slope = np.broadcast_to(np.arange(361, dtype="f4") - 260, (181, 361))
+    geoid = write_grid(tmp_path / "geoid.tif", slope, from_origin(-0.5, 90.5, 1, 1))
+    dem = write_dem(tmp_path / "dem.tif", scene, crs="EPSG:4326", geoid_m=39.7)
+    vrt = mapped(product, tmp_path / "map.vrt", dem=dem, geoid=geoid)
+    assert_located(vrt, scene, within_px=0.2)
+    assert tags(vrt)["DEM_HEIGHTS"] == "above the geoid in geoid.tif"
+
+
+def test_a_dems_own_vertical_crs_is_honoured(hilly, tmp_path):
+    place = f"{HILLS.lon} {HILLS.lat} 0\n"
+    shifted = run(tool("gdaltransform"), "-s_srs", "EPSG:4326+5773", "-t_srs", "EPSG:4979", input=place)
+    geoid_m = float(shifted.stdout.split()[2])
+    assert 40 < geoid_m < 50
+    vrt = mapped(
+        hilly[0],
+        tmp_path / "map.vrt",
+        dem=write_dem(tmp_path / "dem.tif", HILLS, crs="EPSG:4326+5773", geoid_m=geoid_m),
+    )
+    assert_located(vrt, HILLS, within_px=0.2)
+    assert "EGM96" in tags(vrt)["DEM_HEIGHTS"]
+
+
+def test_a_projected_dem_of_scaled_integers(hilly, tmp_path):
+    x, y = Transformer.from_crs(4326, 32632, always_xy=True).transform(HILLS.lon, HILLS.lat)
+    steps = np.arange(-1995, 2000, 10)
+    lon, lat = Transformer.from_crs(32632, 4326, always_xy=True).transform(*np.meshgrid(x + steps, y - steps))
+    decimetres = ((HILLS.elevation_m(*HILLS.to_local(lon, lat)) - 500) * 10).round().astype("i2")
+    dem = write_grid(tmp_path / "dem.tif", decimetres, from_origin(x - 2000, y + 2000, 10, 10), "EPSG:32632")
+    with rasterio.open(dem, "r+") as dataset:
+        dataset.scales, dataset.offsets = (0.1,), (500,)
+    with pytest.warns(SarWarning, match="taken as ellipsoidal"):
+        assert_located(mapped(hilly[0], tmp_path / "map.vrt", dem=dem), HILLS, within_px=0.2)
+
+
+def test_dems_that_will_not_do(hilly, tmp_path):
+    with rasterio.open(hilly[1]) as dem:
+        heights, transform = dem.read(1), dem.transform
+    voids = np.where(np.arange(400) < 200, heights, -32768).astype("f4")
+    dems = {
+        "does not cover": write_dem(tmp_path / "far.tif", replace(HILLS, lat=44.5)),
+        "does not cover the scene, which": write_grid(
+            tmp_path / "half.tif", heights[:200], transform, "EPSG:4979"
+        ),
+        "no data under": write_grid(tmp_path / "voids.tif", voids, transform, "EPSG:4979", nodata=-32768),
+        "give --geoid": write_dem(tmp_path / "datum.tif", HILLS, crs="EPSG:4326+5705"),
+        "no such file": tmp_path / "absent.tif",
+    }
+    for phrase, path in dems.items():
+        with pytest.raises(SarError, match=f"{path.name}.*{phrase}"):
+            mapped(hilly[0], tmp_path / "out" / "map.vrt", dem=path)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_geocoded_product_keeps_its_grid(products, tmp_path):
+    import sar_drivers
+
+    with (
+        sar_drivers.open(products["opera"].path, "sigma0") as own,
+        rasterio.open(mapped(products["opera"].path, tmp_path / "map.vrt")) as vrt,
+    ):
+        assert (vrt.crs, vrt.transform, vrt.shape) == (own.crs, own.transform, own.shape)
+        np.testing.assert_allclose(vrt.read(), own.read(), rtol=1e-3)
+
+
+def test_an_unknown_height_is_told(tmp_path):
+    with pytest.warns(SarWarning, match="tells no terrain height"):
+        mapped(simulate("cosmo", tmp_path / "in", SMALL).path, tmp_path / "map.vrt")
+
+
+def test_only_our_own_file_is_replaced(hilly, tmp_path):
+    for view in ("sigma0", "sigma0_db"):
+        assert tags(mapped(hilly[0], tmp_path / "map.vrt", view))["SAR_VIEW"] == view
+    (tmp_path / "mine.vrt").write_text("<VRTDataset/>")
+    assert_one_error(cli("geocode", hilly[0], tmp_path / "mine.vrt"), "mine.vrt", "not ours to replace")
+    assert (tmp_path / "mine.vrt").read_text() == "<VRTDataset/>"
+
+
+def test_a_target_on_a_summit_of_the_vendors_geo_grid(samples, tmp_path):
+    truth = json.loads((samples / "terrasar-ssc-2/expected.json").read_text())
+    points = np.array(truth["points"])
+    lon, lat, height, pixel, line = points[points[:, 2].argmax()]
+    assert height > 2700
+    # A sparse copy of the product, with a target spread over the pixels around the grid point.
+    assert (
+        run("cp", "-r", "--sparse=always", samples / "terrasar-ssc-2/delivery", tmp_path / "in").returncode
+        == 0
+    )
+    rows, cols = np.arange(int(line) - 6, int(line) + 7), np.arange(int(pixel) - 6, int(pixel) + 7)
+    with next((tmp_path / "in").rglob("*.cos")).open("r+b") as cosar:
+        for row in rows:
+            cosar.seek(4 * (truth["cols"] + 2) * (row + 4) + 8 + 4 * cols[0])
+            amplitude = 1 + 20000 * np.exp(-((row + 0.5 - line) ** 2 + (cols + 0.5 - pixel) ** 2) / 4)
+            cosar.write(np.column_stack([amplitude, 0 * amplitude]).astype(">i2").tobytes())
+    # A cone with its flat top around that point, on a plain 900 m lower.
+    steps = (np.arange(1201) - 600) / 1000
+    cone = np.clip(height + 40 - 20000 * np.hypot(*np.meshgrid(steps, steps)), height - 900, height).astype(
+        "f4"
+    )
+    dem = write_grid(
+        tmp_path / "dem.tif", cone, from_origin(lon - 0.6005, lat + 0.6005, 0.001, 0.001), "EPSG:4979"
+    )
+    with rasterio.open(mapped(tmp_path / "in", tmp_path / "map.vrt", dem=dem)) as vrt:
+        x, y = Transformer.from_crs(4326, vrt.crs.to_epsg(), always_xy=True).transform(lon, lat)
+        row, col = (vrt.bounds.top - y) / vrt.res[1], (x - vrt.bounds.left) / vrt.res[0]
+        top, left = int(row) - 20, int(col) - 20
+        power = vrt.read(1, window=((top, top + 41), (left, left + 41)))
+    centroid = (np.indices(power.shape) * power).sum(axis=(1, 2)) / power.sum() + (top + 0.5, left + 0.5)
+    assert np.hypot(*(centroid - (row, col))) < 0.1

@@ -1,5 +1,7 @@
 """The `sar-drivers` command, which is also `rio sar`."""
 
+import atexit
+import gc
 import os
 from importlib import import_module
 from typing import Any
@@ -33,6 +35,7 @@ class _Commands(click.Group):
             return None
         # Before numpy loads. Our matrices are tiny, and BLAS threads cost them up to 50 times their work.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        atexit.register(gc.freeze)  # spares the exit a sweep through every imported module
         command: click.Command = getattr(
             import_module(f"{__name__}.{_MODULES[cmd_name]}"), cmd_name.replace("-", "_")
         )

@@ -86,7 +86,8 @@ class Chain:
         if isinstance(pixels, Polar):
             return self._channel("modulus", pixels.amplitude), pixels.amplitude.dtype
         if isinstance(pixels, Cartesian):
-            return self._node("samples", self._complex()), self._dtype
+            # Rounding to CInt16 and back would cost as much as a further function.
+            return self._node("samples", replace(self._complex(), dtype="CFloat32")), "CFloat32"
         return self._channel("samples", pixels), self._dtype
 
     def _power(self) -> Source:

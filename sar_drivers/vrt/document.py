@@ -1,6 +1,7 @@
 """The parts of a VRT document, and rendering them through the templates."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import jinja2
 from markupsafe import Markup
 
+from sar_drivers._version import VERSION
 from sar_drivers.errors import printable
 from sar_drivers.files import Location
 from sar_drivers.model import Category, MapGrid
@@ -106,6 +108,21 @@ def render(template: str, **values: object) -> bytes:
     return (_environment().get_template(template).render(values) + "\n").encode(errors="surrogateescape")
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Compiling takes a tenth of a conversion. Jinja keeps the result in a private temporary folder."""
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
+def _compiled_templates() -> jinja2.BytecodeCache | None:
+    try:
+        return _CompiledTemplates(pattern=f"sar-drivers-{VERSION}-%s.cache")
+    except (OSError, RuntimeError):
+        return None
+
+
 @cache
 def _environment() -> jinja2.Environment:
     package = Path(__file__).parents[1]
@@ -116,6 +133,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         auto_reload=False,
+        bytecode_cache=_compiled_templates(),
     )
     environment.filters["text"] = printable
     return environment

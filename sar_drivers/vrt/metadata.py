@@ -73,8 +73,8 @@ def range_runs_down(views: LayerViews) -> bool:
     if (incidence := views.luts.get("incidence")) is None:
         return False
     # By slope: a strip can be so long that its angle changes more along it than across it.
-    down = np.median(np.abs(np.diff(incidence.values, axis=0))) / (incidence.rows[1] - incidence.rows[0])
-    across = np.median(np.abs(np.diff(incidence.values, axis=1))) / (incidence.cols[1] - incidence.cols[0])
+    down = np.abs(np.diff(incidence.values, axis=0).mean()) / (incidence.rows[1] - incidence.rows[0])
+    across = np.abs(np.diff(incidence.values, axis=1).mean()) / (incidence.cols[1] - incidence.cols[0])
     return bool(down > across)
 
 
@@ -88,7 +88,7 @@ def calibration_metadata(views: LayerViews) -> dict[str, str]:
     is_down = range_runs_down(views)
     sizes = (layer.rows, layer.cols) if is_down else (layer.cols, layer.rows)
     along, middle = (
-        np.unique(np.linspace(0, sizes[0] - 1, _PROFILE_POINTS).round()),
+        np.linspace(0, sizes[0] - 1, min(sizes[0], _PROFILE_POINTS)).round(),
         np.array([sizes[1] // 2.0]),
     )
     items["PROFILE_ROWS" if is_down else "PROFILE_COLUMNS"] = " ".join(f"{index:.0f}" for index in along)

@@ -18,8 +18,7 @@ with sar_drivers.register():
                 "ff", dataset.ReadRaster(210, 200, 1, 1, buf_type=gdal.GDT_CFloat32)
             )
         (name,) = (name for name, _ in dataset.GetSubDatasets() if name.startswith("SAR:sigma0_db:"))
-        copy = gdal.Translate("", name, format="MEM")
-        assert copy.GetRasterBand(1).GetUnitType() == "dB"
+        assert gdal.Translate("", name, format="MEM").GetMetadataItem("SAR_VIEW") == "sigma0_db"
     assert gdal.Open(plain).GetDescription() == gdal.Open(plain, gdal.GA_Update).GetDescription() == plain
     assert gdal.OpenEx(products["cosmo"], gdal.OF_MULTIDIM_RASTER).GetDriver().ShortName == "HDF5"
     assert gdal.OpenEx(products["capella"], allowed_drivers=["GTiff"]).GetDriver().ShortName == "GTiff"

@@ -43,7 +43,9 @@ def through_gdal(path):
         return dataset.shape, lambda window: dataset.read(1, window=tuple((s.start, s.stop) for s in window))
     dataset = gdal.Open(str(path))
     shape = dataset.RasterYSize, dataset.RasterXSize
-    return shape, lambda w: dataset.ReadAsArray(w[1].start, w[0].start, w[1].stop - w[1].start, w[0].stop - w[0].start)
+    return shape, lambda w: dataset.ReadAsArray(
+        w[1].start, w[0].start, w[1].stop - w[1].start, w[0].stop - w[0].start
+    )
 
 
 def strips(shape):

@@ -25,7 +25,11 @@ READERS = Path(__file__).with_name("readers.py")
 NAMES = {"cosmo": "COSMO-SkyMed", "terrasar": "TerraSAR-X", "iceye": "ICEYE", "capella": "Capella"}
 DIRECT = {"cosmo": "h5py", "terrasar": "GDAL COSAR", "iceye": "h5py", "capella": "GDAL GTiff"}
 SYSTEM_PYTHON = os.environ.get("SAR_DRIVERS_SYSTEM_PYTHON", "/usr/bin/python3")
-ENVIRONMENT = os.environ | {"SAR_DRIVERS_CACHE": str(SCRATCH / "cache"), "QT_QPA_PLATFORM": "offscreen", "no_proxy": "127.0.0.1"}
+ENVIRONMENT = os.environ | {
+    "SAR_DRIVERS_CACHE": str(SCRATCH / "cache"),
+    "QT_QPA_PLATFORM": "offscreen",
+    "no_proxy": "127.0.0.1",
+}
 
 # A child's peak memory starts from its parent's, so the parent must be small.
 LAUNCHER = """
@@ -53,7 +57,9 @@ def process(*command, repeats=3, before=clear):
 
 
 def output(*command):
-    return subprocess.run(list(map(str, command)), env=ENVIRONMENT, capture_output=True, text=True, check=True).stdout.strip()
+    return subprocess.run(
+        list(map(str, command)), env=ENVIRONMENT, capture_output=True, text=True, check=True
+    ).stdout.strip()
 
 
 def inside(*arguments, python=sys.executable, repeats=3):
@@ -63,7 +69,13 @@ def inside(*arguments, python=sys.executable, repeats=3):
 def row(task, mission, ours, peer, theirs, memory=None, unit="s"):
     scale = 1000 if unit == "ms" else 1
     held = f", {memory} MiB" if memory else ""
-    cells = task, NAMES.get(mission, mission), f"{ours * scale:.2f} {unit}{held}", peer, f"{theirs * scale:.2f} {unit}"
+    cells = (
+        task,
+        NAMES.get(mission, mission),
+        f"{ours * scale:.2f} {unit}{held}",
+        peer,
+        f"{theirs * scale:.2f} {unit}",
+    )
     print("|", " | ".join(cells), f"| {ours / theirs:.2f} |", flush=True)
 
 
@@ -86,14 +98,27 @@ def convert():
     for mission, product in full_size():
         seconds, memory = process(*OURS, "vrt", product, "-o", SCRATCH / "vrt", repeats=7)
         script = "import sys; from sarpy.io.complex.converter import open_complex; open_complex(sys.argv[1])"
-        row("`vrt`, whole process", mission, seconds, "sarpy opens it", process(sys.executable, "-c", script, product, repeats=7)[0], memory)
+        row(
+            "`vrt`, whole process",
+            mission,
+            seconds,
+            "sarpy opens it",
+            process(sys.executable, "-c", script, product, repeats=7)[0],
+            memory,
+        )
 
 
 def read():
     for mission, product in full_size():
         vrt = view(product, "complex")
         ours = inside("whole", "vrt", vrt, repeats=5)
-        row("Read all of `complex`", mission, ours, DIRECT[mission], inside("whole", mission, product, repeats=5))
+        row(
+            "Read all of `complex`",
+            mission,
+            ours,
+            DIRECT[mission],
+            inside("whole", mission, product, repeats=5),
+        )
         row("Read all of `complex`", mission, ours, "sarpy", inside("sarpy_whole", product, repeats=1))
     for mission, product in full_size():
         ours, theirs = inside("windows", "vrt", view(product, "complex")), inside("windows", mission, product)
@@ -104,7 +129,13 @@ def calibrate():
     others = {"3.6": SYSTEM_PYTHON, "3.12": os.environ.get("SAR_DRIVERS_NEWEST_PYTHON", "python3.12")}
     for mission, product in full_size():
         vrt, theirs = view(product, "sigma0"), inside("sigma0", mission, product)
-        row("Read all of `sigma0`", mission, inside("whole", "vrt", vrt, repeats=2), f"{DIRECT[mission]} + numpy", theirs)
+        row(
+            "Read all of `sigma0`",
+            mission,
+            inside("whole", "vrt", vrt, repeats=2),
+            f"{DIRECT[mission]} + numpy",
+            theirs,
+        )
         for version, python in others.items() if mission in ("cosmo", "terrasar") else ():
             if has(python, READERS, "windows", "vrt", vrt):
                 ours = inside("whole", "vrt", vrt, python=python, repeats=2)
@@ -120,8 +151,23 @@ def export():
         if has("gdalwarp", "--version"):
             _, rows, cols = scenes.FULL_SIZE[mission]
             options = "-to SRC_METHOD=NO_GEOTRANSFORM -to DST_METHOD=NO_GEOTRANSFORM -ovr NONE -r average -multi -wo NUM_THREADS=ALL_CPUS"
-            command = "gdalwarp", *options.split(), "-ts", cols // 4, rows // 4, view(product, "sigma0"), SCRATCH / "warped.tif"
-            row(task, mission, seconds, "`gdalwarp -r average`", process(*command, repeats=1, before=lambda: None)[0], memory)
+            command = (
+                "gdalwarp",
+                *options.split(),
+                "-ts",
+                cols // 4,
+                rows // 4,
+                view(product, "sigma0"),
+                SCRATCH / "warped.tif",
+            )
+            row(
+                task,
+                mission,
+                seconds,
+                "`gdalwarp -r average`",
+                process(*command, repeats=1, before=lambda: None)[0],
+                memory,
+            )
     product = scenes.tenfold(ROOT)
     seconds, memory = process(*OURS, "export", product, tiff, "--view", "sigma0", "--looks", "4x4", repeats=2)
     script = process(sys.executable, READERS, "multilooked", "cosmo", product, tiff, repeats=1)[0]
@@ -133,12 +179,16 @@ def qgis():
         return
     product = scenes.full_size(ROOT, "cosmo")
     vrt = Path(output(*OURS, "vrt", product, "-o", SCRATCH / "vrt", "--view", "sigma0_db", "--layer", "HH"))
-    (bare := vrt.with_name("bare.vrt")).write_text(re.sub(r"(?s)<Overview>.*?</Overview>", "", vrt.read_text()))
+    (bare := vrt.with_name("bare.vrt")).write_text(
+        re.sub(r"(?s)<Overview>.*?</Overview>", "", vrt.read_text())
+    )
     shutil.copy(vrt.with_suffix(".qml"), bare.with_suffix(".qml"))
     theirs = inside("paint", bare, ROOT / "qgis_bare.png", python=SYSTEM_PYTHON, repeats=1)
     ours = inside("paint", vrt, ROOT / "qgis.png", python=SYSTEM_PYTHON)
     row("QGIS paints `sigma0_db`", "cosmo", ours, "without overviews", theirs)
-    seconds, memory = process(*OURS, "vrt", product, "-o", vrt.parent, "--overviews", repeats=1, before=lambda: None)
+    seconds, memory = process(
+        *OURS, "vrt", product, "-o", vrt.parent, "--overviews", repeats=1, before=lambda: None
+    )
     ours = inside("paint", vrt, ROOT / "qgis_multilooked.png", python=SYSTEM_PYTHON)
     row("The same after `--overviews`", "cosmo", ours, "without overviews", theirs)
     if has("gdaladdo", "--utility_version"):
@@ -185,12 +235,19 @@ def real_annotation():
         print("left out, since SAR_DRIVERS_SAMPLES is not set: real annotation", file=sys.stderr)
         return
     output(sys.executable, "-B", Path(folder, "build.py"), ROOT / "samples")
-    times = {path.parent.name: process(*OURS, "vrt", path, "-o", SCRATCH / "vrt", repeats=5) for path in (ROOT / "samples").glob("*/delivery")}
+    times = {
+        path.parent.name: process(*OURS, "vrt", path, "-o", SCRATCH / "vrt", repeats=5)
+        for path in (ROOT / "samples").glob("*/delivery")
+    }
     theirs, memory = times.pop("terrasar-ssc-2")
     slowest = max(times, key=times.get)
-    row("`vrt`, slowest other sample", slowest, times[slowest][0], "terrasar-ssc-2", theirs, times[slowest][1])
+    row(
+        "`vrt`, slowest other sample", slowest, times[slowest][0], "terrasar-ssc-2", theirs, times[slowest][1]
+    )
     script = "import sys; from sarpy.io.complex.converter import open_complex; open_complex(sys.argv[1])"
-    sarpy = process(sys.executable, "-c", script, next((ROOT / "samples/terrasar-ssc-2/delivery").iterdir()), repeats=5)[0]
+    sarpy = process(
+        sys.executable, "-c", script, next((ROOT / "samples/terrasar-ssc-2/delivery").iterdir()), repeats=5
+    )[0]
     row("`vrt`, whole process", "terrasar-ssc-2", theirs, "sarpy opens it", sarpy, memory)
 
 

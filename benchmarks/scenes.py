@@ -51,7 +51,11 @@ def full_size(root, mission):
         write, rows, cols = FULL_SIZE[mission]
         with ExitStack() as patches:
             for module in ("render", "cosmo.radar"):
-                patches.enter_context(mock.patch.object(importlib.import_module(f"sar_drivers.simulate.{module}"), "render", _quick_render))
+                patches.enter_context(
+                    mock.patch.object(
+                        importlib.import_module(f"sar_drivers.simulate.{module}"), "render", _quick_render
+                    )
+                )
             return write(folder, acquisition(rows, cols)).path
 
     return _kept(root / mission, make)
@@ -67,8 +71,12 @@ def tenfold(root):
             new.create_group("S01").attrs.update(old["S01"].attrs)
             short, cols = old["S01/SBI"], old["S01/SBI"].shape[1]
             image = new.create_dataset("S01/SBI", (10 * len(short), cols, 2), "<i2", chunks=(128, 128, 2))
-            image.attrs.update({key: value for key, value in short.attrs.items() if "Bottom" not in key and "Top" not in key})
-            first, step = (short.attrs[key] for key in ("Zero Doppler Azimuth First Time", "Line Time Interval"))
+            image.attrs.update(
+                {key: value for key, value in short.attrs.items() if "Bottom" not in key and "Top" not in key}
+            )
+            first, step = (
+                short.attrs[key] for key in ("Zero Doppler Azimuth First Time", "Line Time Interval")
+            )
             image.attrs["Zero Doppler Azimuth Last Time"] = first + (len(image) - 1) * step
             strip = short[:1024]
             for row in range(0, len(image), len(strip)):
@@ -81,7 +89,10 @@ def tenfold(root):
 def scansar(root, bursts):
     """Four beams, and so many bursts in all."""
     scene = Acquisition(rows=20 * bursts, cols=800)
-    return _kept(root / f"scansar{bursts}", lambda folder: terrasar.write_scansar(folder, scene, beams=4, bursts=bursts // 4).path)
+    return _kept(
+        root / f"scansar{bursts}",
+        lambda folder: terrasar.write_scansar(folder, scene, beams=4, bursts=bursts // 4).path,
+    )
 
 
 def archive_of(root, count):

@@ -10,6 +10,7 @@ from sar_drivers.formats import marks
 from sar_drivers.integration.cache import Entry, absolute, cached_vrt, stamp
 from sar_drivers.integration.names import PREFIX, DatasetName
 
+_NEVER_PRODUCTS = (".vrt", ".png", ".jpg", ".jp2")
 _REMEMBERED = 4096
 #: The stamp of each file that the readers were asked about and did not know.
 _strangers: dict[str, str] = {}
@@ -32,12 +33,17 @@ def open_natively(name: str, host: Host) -> Any:
     """Raises SarError only for a product that the host cannot open either."""
     if name.startswith(PREFIX):
         return host.open(cached_vrt(DatasetName.parse(name)))
-    if name.endswith(".vrt") or not (head := _head(name)):
+    if name.endswith(_NEVER_PRODUCTS):
         return host.open(name)
-    if vrt := Entry.of(DatasetName("", "", name), host.lists_views).lookup():
+    asked = _is_named_like_a_product(name)
+    if not asked and name.endswith((".tif", ".tiff")):  # the usual case, which gets no look of our own first
+        head = b"II*"
+    elif not (head := _head(name)):
+        return host.open(name)
+    elif vrt := Entry.of(DatasetName("", "", name), host.lists_views).lookup():
         return host.open(vrt)
 
-    asked = _is_named_like_a_product(name) or head.startswith(b"\x89HDF")
+    asked |= head.startswith(b"\x89HDF")
     answer = _ask(name, host) if asked else None
     if isinstance(answer, str):
         return host.open(answer)
@@ -80,7 +86,7 @@ def _head(name: str) -> bytes:
 
 def _is_named_like_a_product(name: str) -> bool:
     last = name.partition("?")[0].rstrip("/").rpartition("/")[2].upper()
-    return last.startswith(marks.NAME_PREFIXES) and not last.endswith((".PNG", ".JPG"))
+    return last.startswith(marks.NAME_PREFIXES)
 
 
 def _is_marked(dataset: Any, host: Host, head: bytes) -> bool:
@@ -91,6 +97,8 @@ def _is_marked(dataset: Any, host: Host, head: bytes) -> bool:
 
 def _ask(name: str, host: Host) -> str | SarError | None:
     """The VRT, the reason why this product has none, or None if it is no product."""
+    if not _head(name):
+        return None
     address = absolute(name)
     version = stamp(address) if os.path.isfile(address) else None
     if version and _strangers.get(address) == version:

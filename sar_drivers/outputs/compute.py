@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sar_drivers.model import Layer
+from sar_drivers.model import Layer, PagedRaster
+from sar_drivers.model.pixels import channels_of
 from sar_drivers.outputs.looks import Looks, cell_means, domain_of, multilook
 from sar_drivers.outputs.power import Reader, band_reader, power_reader
 from sar_drivers.outputs.rasters import TILE, Array, Block, Layout, write_blocks
@@ -19,8 +20,8 @@ from sar_drivers.vrt.views import LayerViews
 
 #: Not a public view: |DN|^2.
 POWER = "power"
-# What one step reads. It stays in the processor's cache, and covers whole HDF5 chunks and TIFF tiles.
-_STEP = (128, 2048)
+# What one step reads, of an image stored in tiles and in lines. It stays in the processor's cache.
+_TILED_STEP, _LINED_STEP = (128, 4096), (64, 8192)
 _BLOCK_PIXELS = 16 << 20
 
 
@@ -70,7 +71,9 @@ def layout_of(image: Image, view: str, cut: Cut, folder: Path) -> Layout:
 def write_view(bands: list[LayerViews], view: str, cut: Cut, layout: Layout, path: Path) -> None:
     """A plain GeoTIFF. Folders for its helpers are made beside it."""
     looks = cut.looks
-    step = max(1, _STEP[0] // looks.rows), max(1, _STEP[1] // looks.cols)
+    raster = channels_of(bands[0].layer.pixels)[0].raster
+    rows, cols = _LINED_STEP if isinstance(raster, PagedRaster) and raster.page_rows == 1 else _TILED_STEP
+    step = max(1, rows // looks.rows), max(1, cols // looks.cols)
     with ExitStack() as stack:
         readers = [
             stack.enter_context(

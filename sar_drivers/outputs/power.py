@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -97,17 +98,19 @@ def _page_reader(channel: Channel) -> Iterator[Reader]:
         (top, bottom), (left, right) = block.window
         wanted = index[top // height : -(-bottom // height), left // width : -(-right // width)]
         # Of a page that is one line, only the wanted part.
-        skip, keep = (left, block.cols) if height == index.shape[1] == 1 else (0, width)
+        skip, keep = (
+            (left, block.cols) if height == index.shape[1] == 1 and 4 * block.cols < 3 * width else (0, width)
+        )
         pages = np.empty((*wanted.shape[:2], height, keep, depth), number)
-        for page, (offset, size) in zip(
-            pages.reshape(-1, height * keep * depth), wanted.reshape(-1, 2).tolist(), strict=True
-        ):
-            if not size:
-                page[:] = 0
-            elif (
-                os.preadv(file.fileno(), [page.view(np.uint8).data], offset + skip * depth * number.itemsize)
-                < page.nbytes
-            ):
+        offsets, sizes = wanted.reshape(-1, 2).T
+        flat = pages.reshape(len(offsets), -1).view(np.uint8)
+        # One call for each run of pages that follow each other: every call hands over the interpreter.
+        breaks = np.flatnonzero((np.diff(offsets) != flat.shape[1]) | (sizes[1:] * sizes[:-1] == 0)) + 1
+        for first, last in pairwise([0, *breaks.tolist(), len(offsets)]):
+            run, start = flat[first:last].ravel(), int(offsets[first]) + skip * depth * number.itemsize
+            if not sizes[first]:
+                run[:] = 0
+            elif os.preadv(file.fileno(), [run.data], start) < run.size:
                 raise SarError(f"{raster.file}: ends before its pixels do; was it changed while being read?")
         whole = pages.transpose(0, 2, 1, 3, 4).reshape(-1, wanted.shape[1] * keep, depth)
         values = whole[top % height :][: block.rows, left % width - skip :][:, : block.cols]

@@ -19,7 +19,9 @@ class OutputFolder:
     def __init__(self, directory: Path, main_file: Location, main: SourceRecord) -> None:
         self._directory, self._support = directory, directory / "support" / main_file.stem
         self.earlier = earlier = Manifest.find(directory, main_file.stem)
-        self._runs = [run for run in (earlier, Manifest.find(directory, main_file.stem, UNFINISHED_NAME)) if run]
+        self._runs = [
+            run for run in (earlier, Manifest.find(directory, main_file.stem, UNFINISHED_NAME)) if run
+        ]
         if earlier is None:
             return
         if earlier.format > FORMAT_VERSION:

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import rasterio
+from helpers.capella import edit
 from helpers.checks import (
     assert_calibrated,
     assert_located,
@@ -125,6 +126,34 @@ def test_geo_is_terrain_corrected_and_says_that_its_noise_is_not(tmp_path):
     assert "UNVERIFIED" not in tags(vrts["HH", "sigma0"])
     assert np.isnan(read(vrts["HH", "sigma0_db"])[5, 5])
     assert_same_on_every_gdal(vrts["HH", "amplitude"], vrts["HH", "gamma0"])
+
+
+@pytest.mark.parametrize("time_s", [2.5, -40.0])
+def test_a_squinted_spotlight_map_is_seen_from_its_centre_time(tmp_path, time_s):
+    a = Acquisition()
+    path = capella.write_geocoded(tmp_path / "in", a, product_type="GEC").path
+    sight = a.state(time_s)[0] - a.scene.centre
+    range_m = np.linalg.norm(sight)
+    angle = np.degrees(np.arccos(sight @ a.scene.axes[2] / range_m))
+    vectors = [
+        {
+            "time": str(a.centre_time + t),
+            "position": a.state(t)[0].tolist(),
+            "velocity": a.state(t)[1].tolist(),
+        }
+        for t in time_s + np.arange(-5, 6)
+    ]
+    noise = -31 + 4e-6 * np.polynomial.Polynomial([300 - range_m, 1]) ** 2
+    changes = {
+        "state/state_vectors": vectors,
+        "image/center_pixel/center_time": str(a.centre_time + time_s),
+        "image/center_pixel/incidence_angle": angle,
+        "image/nesz_polynomial/coefficients": noise.coef.tolist(),
+    }
+    edit(path, {f"collect/{key}": value for key, value in changes.items()})
+    vrts = convert(path, tmp_path / "out")
+    assert read(vrts["HH", "incidence"])[270, 280] == pytest.approx(angle, abs=0.002)
+    assert decibels(read(vrts["HH", "nesz"])[270, 280]) == pytest.approx(-31 + 4e-6 * 300**2, abs=0.01)
 
 
 @pytest.mark.parametrize("surface_type", ["affine", "equispaced"])

@@ -189,3 +189,13 @@ def test_the_tiffs_own_map_grid_comes_before_the_sidecars(tmp_path):
     copy_tiff(path, path, crs=None, transform=rasterio.Affine.identity())
     listed = read_product(path).layers[0].grid
     assert (listed.crs, listed.geotransform[0]) == (own.crs, own.geotransform[0] + 1.25)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("stop_timestamp", "n/a"), ("radar/center_frequency", 0), ("image/pixel_spacing_row", "?")],
+)
+def test_a_bad_descriptive_field_costs_no_view(image, tmp_path, key, value):
+    edit(image, {f"collect/{key}": value})
+    with pytest.warns(SarWarning, match=f"{key}.*left out of the metadata"):
+        assert "sigma0_denoised" in views(convert(image, tmp_path / "out"))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from sar_drivers import limits
+from sar_drivers.errors import SarError
 from sar_drivers.formats.common.documents import Json
 from sar_drivers.formats.common.locating import read_orbit
 from sar_drivers.geometry import Floats, GeometryError, Look, Orbit, Track, to_geodetic
@@ -43,6 +44,18 @@ def read_state_vectors(collect: Json, epoch: Instant) -> Orbit:
         matrix = plane_to_ecef(state.node("coordinate_system"))
         positions, velocities = positions @ matrix[:3, :3].T + matrix[:3, 3], velocities @ matrix[:3, :3].T
     return read_orbit(state.file, times, positions, velocities)
+
+
+def spotlight_position(collect: Json, orbit: Orbit | None, epoch: Instant) -> Floats | None:
+    """From where a spotlight sees its whole scene. Under squint, that is far from the closest approach."""
+    key = "image/center_pixel/center_time"
+    if orbit is None or collect.optional(collect.word, "mode") != "SPOTLIGHT" or not collect.has(key):
+        return None
+    try:
+        time_s = collect.time(key) - epoch
+        return orbit.track(time_s, time_s).state(time_s)[0]
+    except SarError:  # the closest approach stands in, and is held against the annotated angle
+        return None
 
 
 @dataclass(frozen=True, eq=False)

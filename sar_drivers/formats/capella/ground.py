@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sar_drivers.errors import warn
-from sar_drivers.formats.capella.flight import Overflight, plane_to_ecef
+from sar_drivers.formats.capella.flight import Overflight, plane_to_ecef, spotlight_position
 from sar_drivers.formats.capella.height import level_of, scene_height
 from sar_drivers.formats.capella.placement import Placement
 from sar_drivers.formats.capella.projection import short_crs, to_lon_lat
@@ -25,7 +25,7 @@ from sar_drivers.geometry import (
     up_vector,
 )
 from sar_drivers.geometry.arrays import broadcast, dot, unit
-from sar_drivers.model import MapGrid, Table, Unlocated
+from sar_drivers.model import Instant, MapGrid, Table, Unlocated
 
 _NODES = 49
 _SAME_GRID_PX = 0.1
@@ -65,7 +65,7 @@ def _listed_crs(geometry: Json) -> str:
         raise geometry.error("coordinate_system/wkt", "is no valid WKT") from None
 
 
-def geocoded(collect: Json, tiff: Tiff, orbit: Orbit | None, product_type: str) -> Placement:
+def geocoded(collect: Json, tiff: Tiff, orbit: Orbit | None, epoch: Instant, product_type: str) -> Placement:
     image, geometry = collect.node("image"), collect.node("image/image_geometry")
     # The TIFF's own grid comes first, so that the views lie where every other program shows the image.
     grid = tiff.map_grid()
@@ -78,10 +78,19 @@ def geocoded(collect: Json, tiff: Tiff, orbit: Orbit | None, product_type: str) 
         if not apart_px <= _SAME_GRID_PX:
             warn(f"{image.file}: its geotransform is {apart_px:.3g} px from the TIFF's own, which was used")
     is_level = product_type != "GEO" or level_of(image, "terrain_models/reprojection") is not None
-    return _on_map(image, tiff, orbit, grid, "" if is_level else _DEM_DOUBT)
+    antenna = spotlight_position(collect, orbit, epoch)
+    return _on_map(image, tiff, orbit, grid, "" if is_level else _DEM_DOUBT, antenna)
 
 
-def _on_map(image: Json, tiff: Tiff, orbit: Orbit | None, grid: MapGrid, range_doubt: str) -> Placement:
+def _on_map(
+    image: Json,
+    tiff: Tiff,
+    orbit: Orbit | None,
+    grid: MapGrid,
+    range_doubt: str = "",
+    antenna: Floats | None = None,
+) -> Placement:
+    """Without an `antenna` position, each point is seen from its closest approach."""
     # A geocoded image's centre target is on the ground; the surface it was focused on may not be.
     height_m = level_of(image, "terrain_models/reprojection")
     if height_m is None and image.has(key := "center_pixel/target_position"):
@@ -92,8 +101,9 @@ def _on_map(image: Json, tiff: Tiff, orbit: Orbit | None, grid: MapGrid, range_d
     try:
         lon, lat = to_lon_lat(grid.crs, *_apply(grid.geotransform, rows[:, None], cols))
         points = to_ecef(lon, lat, height_m)
-        look = Overflight.over(orbit, points.reshape(-1, 3)).look_at(points)
-        incidence_deg = np.degrees(np.arccos(dot(unit(look.position_m - points), up_vector(lon, lat))))
+        if antenna is None:
+            antenna = Overflight.over(orbit, points.reshape(-1, 3)).look_at(points).position_m
+        incidence_deg = np.degrees(np.arccos(dot(unit(antenna - points), up_vector(lon, lat))))
     except GeometryError as error:
         warn(f"{image.file}: {error}; the views that need the incidence angle or the noise are left out")
         return Placement(grid=grid)
@@ -108,7 +118,7 @@ def _on_map(image: Json, tiff: Tiff, orbit: Orbit | None, grid: MapGrid, range_d
     steps = np.hypot(grid.geotransform[1:3], grid.geotransform[4:6])
     return Placement(
         grid=grid,
-        slant_range=Table(rows, cols, look.range_m),
+        slant_range=Table(rows, cols, np.linalg.norm(antenna - points, axis=-1)),
         incidence=Table(rows, cols, incidence_deg),
         range_doubt=range_doubt,
         pixel_spacing_m=float(steps[0]) if grid.crs.startswith("EPSG:32") else None,
@@ -158,7 +168,7 @@ def surface(collect: Json, tiff: Tiff, orbit: Orbit | None) -> Placement:
         return Placement(grid=Unlocated(reason))
     warn(f"{image.file}: no real product confirms how the 'surface' geometry is read; check the position")
     if system == "WKT":
-        return _on_map(image, tiff, orbit, MapGrid(_listed_crs(geometry), affine), "")
+        return _on_map(image, tiff, orbit, MapGrid(_listed_crs(geometry), affine))
 
     matrix, side = plane_to_ecef(geometry.node("coordinate_system")), collect.look_side("radar/pointing")
     height_m = level_of(image, "image_geometry/z")

@@ -10,7 +10,7 @@ from sar_drivers.formats.capella.flight import read_state_vectors
 from sar_drivers.formats.capella.placement import Placement
 from sar_drivers.formats.capella.polynomial import Series
 from sar_drivers.formats.capella.radiometry import backscatter
-from sar_drivers.formats.common.annotation import OrbitDirection
+from sar_drivers.formats.common.annotation import OrbitDirection, descriptive
 from sar_drivers.formats.common.documents import Json
 from sar_drivers.formats.common.tiff import Tiff
 from sar_drivers.geometry import SPEED_OF_LIGHT, Orbit
@@ -45,7 +45,7 @@ def read_product(file: Location) -> Product:
     polarisation = "".join(
         collect.choice(f"radar/{end}_polarization", {"H": "H", "V": "V"}) for end in ("transmit", "receive")
     )
-    frequency_hz = collect.optional(collect.positive, "radar/center_frequency")
+    frequency_hz = descriptive(collect, collect.positive, "radar/center_frequency")
     start = collect.time("start_timestamp")
     placement, orbit = _place(collect, tiff, start, product_type)
     layer = Layer(
@@ -56,22 +56,22 @@ def read_product(file: Location) -> Product:
         pixels=pixels,
         grid=placement.grid,
         meaning=backscatter(image, placement, is_complex=pixels.dtype.startswith("C")),
-        pixel_spacing_m=placement.pixel_spacing_m or image.optional(image.number, "pixel_spacing_column"),
-        line_spacing_m=placement.line_spacing_m or image.optional(image.number, "pixel_spacing_row"),
+        pixel_spacing_m=placement.pixel_spacing_m or descriptive(image, image.number, "pixel_spacing_column"),
+        line_spacing_m=placement.line_spacing_m or descriptive(image, image.number, "pixel_spacing_row"),
         details={**placement.details, **_doppler(collect)},
     )
     return Product(
         main_file=file,
         side_files=(sidecar,) if (sidecar := sidecar_of(file)) else (),
         mission="Capella",
-        satellite=collect.optional(collect.text, "platform"),
+        satellite=descriptive(collect, collect.text, "platform"),
         product_type=product_type,
-        mode=collect.optional(collect.word, "mode"),
+        mode=descriptive(collect, collect.word, "mode"),
         start=start,
-        stop=collect.optional(collect.time, "stop_timestamp"),
+        stop=descriptive(collect, collect.time, "stop_timestamp"),
         layers=(layer,),
-        orbit_direction=_DIRECTIONS.get(collect.optional(collect.word, "state/direction")),
-        look_side=collect.optional(collect.look_side, "radar/pointing"),
+        orbit_direction=_DIRECTIONS.get(descriptive(collect, collect.word, "state/direction")),
+        look_side=descriptive(collect, collect.look_side, "radar/pointing"),
         wavelength_m=frequency_hz and SPEED_OF_LIGHT / frequency_hz,
         orbit=orbit,
         orbit_epoch=start,
@@ -92,7 +92,7 @@ def _place(collect: Json, tiff: Tiff, epoch: Instant, product_type: str) -> tupl
     if kind == "PFA":
         return radar.polar_format(collect, tiff), orbit
     if kind == "GEOTRANSFORM":
-        return ground.geocoded(collect, tiff, orbit, product_type), orbit
+        return ground.geocoded(collect, tiff, orbit, epoch, product_type), orbit
     if kind == "SURFACE":
         return ground.surface(collect, tiff, orbit), orbit
     raise UnsupportedProductError(f"{collect.file}: the image geometry {kind.lower()[:40]!r} is not read")

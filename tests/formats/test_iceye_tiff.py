@@ -112,6 +112,21 @@ def test_a_grd_with_only_scalars_finds_its_renamed_xml_or_falls_back_on_the_rpc(
     )
 
 
+def test_a_grd_that_lists_the_line_interval_of_its_slc(tmp_path):
+    """That is how the specification defines the field, though later products list their own."""
+    path = iceye.write_grd(tmp_path, PLAIN, xml=False, rpc=False).path
+    with rasterio.open(path, "r+") as tiff:
+        interval_s = float(tiff.tags()["AZIMUTH_TIME_INTERVAL"]) / 3
+        tiff.update_tags(AZIMUTH_TIME_INTERVAL=interval_s, PROCESSING_PRF=1 / interval_s)
+    assert_located(views(path, tmp_path, views=["amplitude"])["amplitude"], PLAIN.scene)
+
+
+def test_a_sidecar_whose_whole_numbers_gained_a_point_is_still_the_scenes(tmp_path):
+    sidecar = iceye.write_cog(tmp_path, TINY).path.with_suffix(".json")
+    sidecar.write_text(json.dumps(json.loads(sidecar.read_text(), parse_int=float)))
+    assert [file.name for file in read_product(sidecar).side_files] == [sidecar.name]
+
+
 def test_a_ground_range_origin_is_added(tmp_path):
     path = iceye.write_grd(tmp_path, PLAIN).path
     before = meaning(path).incidence(np.zeros((1, 1)), np.array([[0.0, 499]]))

@@ -1,5 +1,6 @@
 """The legacy GRD: a GeoTIFF that repeats its XML sidecar's fields as upper-case metadata items."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def read_grd(tiff: Tiff) -> Product:
     if tiff.map_grid() is not None and not len(tiff.gcps()) and tiff.rpc() is None:
         raise unsupported(file, "orthorectified or map-projected image")
     pixels = amplitude_channel(tiff)
-    axes = read_axes(header, file, tiff.rows, tiff.cols)
+    axes = _with_own_interval(header, read_axes(header, file, tiff.rows, tiff.cols))
     spacing_m = header.positive("range_spacing")
     orbit = read_state_vectors(header, axes.first_line)
     slant_range_m: Profile | SarError
@@ -98,6 +99,18 @@ def read_grd(tiff: Tiff) -> Product:
         doppler_reference_s=reference_s,
         side_files=(xml.file,) if xml else (),
     )
+
+
+def _with_own_interval(header: Annotation, axes: Axes) -> Axes:
+    """By the specification a GRD lists its SLC's interval, 1 / processing_prf. Real ones list their own."""
+    prf_hz = descriptive(header, header.number, "processing_prf")
+    last_line = descriptive(header, header.time, "zerodoppler_end_utc")
+    if not prf_hz or last_line is None or abs(prf_hz * axes.line_interval_s - 1) > 1e-3 or axes.lines < 2:
+        return axes
+    span_s = last_line - axes.first_line
+    if span_s <= 0 or abs(span_s / axes.line_interval_s - (axes.lines - 1)) < 2:
+        return axes
+    return replace(axes, line_interval_s=span_s / (axes.lines - 1))
 
 
 def _sidecar(file: Location, embedded: Annotation) -> Xml | None:

@@ -39,7 +39,10 @@ def require_same_scene(
     def in_both(keys: tuple[str, ...]) -> list[str]:
         return [key for key in keys if sidecar.has(key) and embedded.has(key)]
 
-    differing = [key for key in in_both(words) if sidecar.word(key) != embedded.word(key)]
+    def word(header: Annotation, key: str) -> str:
+        return header.word(key).removesuffix(".0")  # some JSON tools rewrite whole numbers so
+
+    differing = [key for key in in_both(words) if word(sidecar, key) != word(embedded, key)]
     differing += [key for key in in_both(times) if abs(sidecar.time(key) - embedded.time(key)) > 1e-3]
     if differing:
         raise _other_scene(sidecar.file, embedded.file, differing[0])

@@ -338,3 +338,24 @@ def test_another_projects_file_is_not_claimed(tmp_path):
         file["identification/product_type"] = "GSLC"
     with pytest.raises(NotAProductError):
         read_product(tmp_path / "other.h5")
+
+
+@pytest.mark.parametrize("product_type", [None, "CSLC_S1_STATIC", "CSLC-S1", "Static layers"])
+def test_static_with_only_what_the_specification_says(tmp_path, product_type):
+    """It spells the title with underscores, gives no value for the type, and calls the mask unsigned."""
+    with h5py.File(tmp_path / "static.h5", "w") as file:
+        file.attrs["title"] = "OPERA L2_CSLC_S1_STATIC Product"
+        file["identification/burst_id"] = "T087-185683-IW2"
+        if product_type:
+            file["identification/product_type"] = product_type
+        for name in ("los_east", "los_north", "local_incidence_angle"):
+            file[f"data/{name}"] = np.full((2, 3), 0.5, "f4")
+        file["data/layover_shadow_mask"] = mask = np.uint8([[0, 1, 2], [3, 127, 0]])
+        file["data/x_coordinates"] = [-997.5, -992.5, -987.5]
+        file["data/y_coordinates"] = [2995.0, 2985.0]
+        file["data/projection"] = np.int32(3031)
+    vrts = convert(tmp_path / "static.h5", tmp_path / "vrt")
+    assert len(vrts) == 4
+    with rasterio.open(vrts["layover_shadow_mask", "data"]) as dataset:
+        assert (dataset.crs.to_epsg(), tuple(dataset.bounds)) == (3031, (-1000, 2980, -985, 3000))
+        np.testing.assert_array_equal(dataset.read(1), mask)

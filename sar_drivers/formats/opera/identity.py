@@ -15,12 +15,14 @@ def product_type(file: Location, root: h5py.File) -> str | None:
     title, project = (attributes.optional(attributes.word, key) or "" for key in ("title", "project_name"))
     listed = datasets.optional(datasets.word, "identification/product_type") or ""
     name = listed or title
+    # The specification gives no value for the product type, and spells the title CSLC_S1.
+    family = listed + title if listed.startswith("STATIC") else name
     if member(file, root, "science/SENTINEL1/CSLC") is not None:
         name = "pre-release CSLC, with its rasters under /science"
     elif "COMPRESSED" in listed + title and "CSLC" in listed + title:
         name = "COMPRESSED-CSLC-S1"
-    elif CSLC in name:
-        return STATIC if "STATIC" in name else CSLC  # STATIC calls itself "Static layers CSLC-S1"
+    elif CSLC in family.replace("_", "-"):
+        return STATIC if "STATIC" in listed + title else CSLC  # STATIC calls itself "Static layers CSLC-S1"
     elif "OPERA" not in (project, attributes.optional(attributes.word, "project"), title[:5]):
         return None
     raise UnsupportedProductError(

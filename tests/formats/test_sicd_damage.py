@@ -216,3 +216,19 @@ def test_polarisations(path, listed, names):
     rewrite(path, {"ImageFormation/TxRcvPolarizationProc": listed})
     layer = read_product(path).layers[0]
     assert (layer.name, layer.polarisation) == names
+
+
+@pytest.mark.parametrize("grid", ["RGZERO", "RGAZIM"])
+def test_a_grid_without_the_parameters_of_its_projection_keeps_its_pixels(path, tmp_path, grid):
+    """The schema asks for no such block when the algorithm is OTHER."""
+    rewrite(path, {"Grid/Type": grid, "ImageFormation/ImageFormAlgo": "OTHER", "RMA": None})
+    with pytest.warns(SarWarning, match=f"{grid} grid.*without a position"):
+        assert views(convert(path, tmp_path / "out")) == {"complex", "amplitude", "beta0"}
+
+
+@pytest.mark.parametrize("key", ["CollectStart", "CollectDuration", "MinProc"])
+def test_a_bad_descriptive_field_does_not_cost_the_position(path, key):
+    xml = xml_of(path).replace(f"<{key}>".encode(), f"<{key}>about ".encode())
+    with_extensions(path, (subheader(b"XML_DATA_CONTENT"), xml))
+    with pytest.warns(SarWarning, match=f"{key}.*left out of the metadata"):
+        assert_in_place(path)

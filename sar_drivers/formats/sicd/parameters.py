@@ -61,6 +61,10 @@ def _formation(sicd: Xml, grid_type: str, is_bistatic: bool) -> dict[str, Any]:
         return {"IFA": "PFA", "cPA": angle, "cKSF": scale}
     if is_bistatic:
         raise GeometryError(f"the SICD standard has no bistatic projection for this {grid_type} grid")
+    if sicd.has("RGAZCOMP"):
+        raise GeometryError("the RGAZCOMP parameters from before SICD 1.0 are not read")
+    if algorithm == "OTHER" and not sicd.has("RMA/INCA" if grid_type == "RGZERO" else "RgAzComp"):
+        raise GeometryError(f"its {grid_type} grid comes without the parameters of a projection")
     if grid_type == "RGZERO":
         return {
             "IFA": "RMA",
@@ -68,8 +72,6 @@ def _formation(sicd: Xml, grid_type: str, is_bistatic: bool) -> dict[str, Any]:
             "R_CA_SCP": sicd.positive("RMA/INCA/R_CA_SCP"),
             "cDRSF": polynomial(sicd, "RMA/INCA/DRateSFPoly", 2),
         }
-    if sicd.has("RGAZCOMP"):
-        raise GeometryError("the RGAZCOMP parameters from before SICD 1.0 are not read")
     return {"IFA": "RGAZCOMP", "AzSF": sicd.number("RgAzComp/AzSF")}
 
 

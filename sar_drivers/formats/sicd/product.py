@@ -7,7 +7,7 @@ import numpy as np
 
 from sar_drivers.errors import SarError, UnsupportedProductError, warn
 from sar_drivers.files import Location
-from sar_drivers.formats.common.annotation import OrbitDirection
+from sar_drivers.formats.common.annotation import OrbitDirection, descriptive
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.sicd.elements import path, polynomial
 from sar_drivers.formats.sicd.geometry import read_grid, state_at
@@ -72,8 +72,8 @@ def read_product(file: Location) -> Product:
         line_spacing_m=sicd.positive("Grid/Row/SS"),
         details=_details(sicd),
     )
-    start = sicd.optional(sicd.time, "Timeline/CollectStart")
-    duration_s = sicd.optional(sicd.number, "Timeline/CollectDuration")
+    start = descriptive(sicd, sicd.time, "Timeline/CollectStart")
+    duration_s = descriptive(sicd, sicd.number, "Timeline/CollectDuration")
     orbit = _orbit(sicd, duration_s) if start else None
     return Product(
         main_file=file,
@@ -115,11 +115,13 @@ def _polarisation(sicd: Xml) -> str | None:
 
 
 def _wavelength_m(sicd: Xml) -> float | None:
-    keys = [f"ImageFormation/TxFrequencyProc/{end}Proc" for end in ("Min", "Max")]
+    lowest_hz, highest_hz = (
+        descriptive(sicd, sicd.number, f"ImageFormation/TxFrequencyProc/{end}Proc") for end in ("Min", "Max")
+    )
     # With a reference index, frequencies are offsets from one that the file keeps secret.
-    if sicd.optional(sicd.number, "RadarCollection/RefFreqIndex") or not all(map(sicd.has, keys)):
+    if descriptive(sicd, sicd.number, "RadarCollection/RefFreqIndex") or not (lowest_hz and highest_hz):
         return None
-    frequency_hz = sum(map(sicd.number, keys)) / 2
+    frequency_hz = (lowest_hz + highest_hz) / 2
     return SPEED_OF_LIGHT / frequency_hz if frequency_hz > 0 else None
 
 

@@ -181,15 +181,61 @@ def test_scansar_is_read_in_linear_time(tmp_path):
     assert calls(50) < 5 * calls(10)
 
 
-def test_scansar_follows_the_geo_grid_where_lines_count_from_zero(tmp_path):
-    folder = write_scansar(tmp_path, SMALL, beams=1, bursts=1, ragged=False).path
+def one_burst_at(directory, azimuth_index):
+    folder = write_scansar(directory, SMALL, beams=1, bursts=1, ragged=False).path
     for col in range(SMALL.cols):
-        set_word(image_path(folder), 4 * (SMALL.cols + 2) + 8 + 4 * col, 0)
+        set_word(image_path(folder), 4 * (SMALL.cols + 2) + 8 + 4 * col, azimuth_index)
+    return folder
+
+
+@pytest.mark.parametrize("azimuth_index", [0, 1000])
+def test_bursts_that_fill_the_scenes_times_start_with_it(tmp_path, azimuth_index):
+    assert miss_m(read_product(one_burst_at(tmp_path, azimuth_index)).layers[0], SMALL) < 0.02
+
+
+@pytest.mark.parametrize(("lines_in", "row"), [("row", 2), ("col", 2), (None, 4)])
+def test_bursts_that_do_not_fill_the_scene_follow_the_geo_grids_lines(tmp_path, lines_in, row):
+    folder = one_burst_at(tmp_path, 5)
+    with editing(main_xml(folder)) as root:
+        stop = root.find("productInfo/sceneInfo/stop/timeUTC")
+        stop.text = str(Instant.parse(stop.text) + 0.003)
+    with editing(folder / "ANNOTATION/GEOREF.xml") as root:
+        for point in root.iter("gridPoint"):
+            line, sample = int(point.findtext("row")), point.findtext("col")
+            for key in ("row", "col"):  # the scene starts at line 3; without lines, at the schema's 1
+                point.find(key).text = str(line + 2) if key == lines_in else sample
     with pytest.warns(SarWarning) as heard:
-        assert miss_m(read_product(folder).layers[0], SMALL, row=-1) < 0.02
-    assert "starts at line 0 of the common raster" in str(heard[0].message)
-    set_field(folder / "ANNOTATION/GEOREF.xml", "geolocationGrid/gridPoint/row", lambda row: row - 1)
-    assert miss_m(read_product(folder).layers[0], SMALL) < 0.02
+        assert miss_m(read_product(folder).layers[0], SMALL, row=row) < 0.02
+    assert "starts at line 5 of the common raster" in str(heard[0].message)
+
+
+def test_a_polarisation_never_gets_the_factor_of_another(tmp_path):
+    folder = write(tmp_path / "in", SMALL, polarisations=("HH", "VV")).path
+    with editing(main_xml(folder)) as root:
+        for element in root.iterfind(".//*[@layerIndex]"):
+            element.set("layerIndex", "1")
+        for constant in root.iter("calibrationConstant"):
+            constant.find("calFactor").text = {"HH": "1e-5", "VV": "4e-5"}[constant.findtext("polLayer")]
+    layers = read_product(folder).layers
+    assert [layer.meaning.calibration.gains["beta0"].value for layer in layers] == [1e-5, 4e-5]
+    set_field(main_xml(folder), "calibration/calibrationConstant/polLayer", "HV")
+    assert_refused(folder, tmp_path / "out", "calibrationConstant", "IMAGE_HH")
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        "productInfo/missionInfo/orbitDirection",
+        "productInfo/missionInfo/absOrbit",
+        "instrument/radarParameters/centerFrequency",
+        "productSpecific/complexImageInfo/projectedSpacingAzimuth",
+    ],
+)
+def test_an_undefined_label_is_left_out(tmp_path, field):
+    folder = write(tmp_path, SMALL).path
+    set_field(main_xml(folder), field, "UNDEFINED")
+    with pytest.warns(SarWarning, match="left out of the metadata"):
+        assert miss_m(read_product(folder).layers[0], SMALL) < 0.02
 
 
 def test_scansar_beam_that_misses_the_far_edge_is_warned_of(tmp_path):
@@ -274,6 +320,14 @@ def test_an_unlisted_image_is_not_taken_for_the_listed_one(tmp_path):
     assert_refused(stray, tmp_path / "out", "not among the images")
     listed.unlink()
     assert_refused(folder, tmp_path / "out", listed.name, "missing")
+
+
+@pytest.mark.parametrize("content", ["", "<html><body>Please log in</body></html>"])
+def test_a_failed_download_of_the_annotation_is_refused(tmp_path, content):
+    folder = write(tmp_path / "in", SMALL).path
+    main_xml(folder).write_text(content)
+    for named in (folder, image_path(folder)):
+        assert_refused(named, tmp_path / "out", main_xml(folder).name)
 
 
 def test_missing_image_is_refused(tmp_path):

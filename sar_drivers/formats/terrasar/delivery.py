@@ -22,6 +22,8 @@ def claim(probe: Probe) -> Location | None:
     folder = file.parent.name.upper()
     if probe.container == "cosar":
         main = _owner(file, file.parent.parent) or _owner(file, file.parent)
+        if main is None and folder == "IMAGEDATA":
+            _refuse_damaged_main(file.parent.parent)
         return (_pair_of(main) or main) if main else file
     if probe.container == "tiff" and folder in _RASTER_FOLDERS and (main := _owner(file, file.parent.parent)):
         if folder == "PREVIEW":
@@ -111,6 +113,13 @@ def _owner(raster: Location, folder: Location) -> Location | None:
     if subfolder == "IMAGEDATA" and _renamed_image(raster.parent) != raster:
         raise UnsupportedProductError(f"{raster}: is not among the images that {mains[0].name} lists")
     return mains[0]
+
+
+def _refuse_damaged_main(folder: Location) -> None:
+    """The main annotation is named after its folder. A failed download of it makes no image a bare one."""
+    main = folder.find(f"{folder.name}.xml")
+    if main and main.is_file() and Probe(main).xml_root != _LEVEL_1B:
+        raise SarError(f"{main}: is damaged: it does not hold the annotation of a Level 1b product")
 
 
 def _pair_of(main: Location) -> Location | None:

@@ -52,11 +52,11 @@ class GeoGrid:
     lat: Floats
     incidence_deg: Floats
     height_m: Floats | None
-    #: The line on the raster that the bursts share, from 1 and cut to a whole number.
-    line: Floats | None
+    #: `row` and `col`, where given: places on the raster that the bursts share, cut to whole numbers.
+    indices: tuple[Floats, ...]
 
     @classmethod
-    def read(cls, grid: Xml, epoch: Instant, *, with_lines: bool) -> Self:
+    def read(cls, grid: Xml, epoch: Instant, *, with_indices: bool) -> Self:
         shape = grid.size("numberOfGridPoints/azimuth"), grid.size("numberOfGridPoints/range")
 
         def optional(name: str) -> Floats | None:
@@ -79,7 +79,7 @@ class GeoGrid:
         time, range_time = time.take(order), range_time.take(order)
         if not (_is_lattice(time) and _is_lattice(range_time.T)):
             raise SarError(f"{grid.file}: the points of the geo grid form no lattice of times")
-        height, line = optional("height"), optional("row") if with_lines else None
+        height, indices = optional("height"), map(optional, ("row", "col") if with_indices else ())
         return cls(
             time_s=time,
             range_time_s=range_time,
@@ -87,7 +87,7 @@ class GeoGrid:
             lat=required("lat").take(order),
             incidence_deg=required("inc").take(order),
             height_m=None if height is None else height.take(order),
-            line=None if line is None else line.take(order),
+            indices=tuple(index.take(order) for index in indices if index is not None),
         )
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 
 from sar_drivers.errors import SarError, UnsupportedProductError, warn
 from sar_drivers.files import Location
+from sar_drivers.formats.common.annotation import descriptive
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.terrasar import geocoded, ground_range, ssc
 from sar_drivers.formats.terrasar.cosar import read_bursts
@@ -127,7 +128,7 @@ def read_bare_cosar(file: Location) -> Product:
 def _product(scene: Scene, layers: Iterable[Layer]) -> Product:
     main = scene.main
     satellite = main.optional(main.word, "productInfo/missionInfo/mission")
-    frequency_hz = main.optional(main.positive, "instrument/radarParameters/centerFrequency")
+    frequency_hz = descriptive(main, main.positive, "instrument/radarParameters/centerFrequency")
     return Product(
         main_file=scene.file,
         mission="PAZ" if (satellite or "").startswith("PAZ") else "TerraSAR-X",
@@ -138,8 +139,8 @@ def _product(scene: Scene, layers: Iterable[Layer]) -> Product:
         stop=scene.stop,
         layers=tuple(layers),
         side_files=tuple(scene.side_files),
-        orbit_direction=main.optional(main.orbit_direction, "productInfo/missionInfo/orbitDirection"),
-        orbit_number=main.optional(main.integer, "productInfo/missionInfo/absOrbit"),
+        orbit_direction=descriptive(main, main.orbit_direction, "productInfo/missionInfo/orbitDirection"),
+        orbit_number=descriptive(main, main.integer, "productInfo/missionInfo/absOrbit"),
         look_side=scene.side,
         wavelength_m=frequency_hz and SPEED_OF_LIGHT / frequency_hz,
         orbit=scene.orbit,

@@ -86,14 +86,19 @@ class Scene:
 
     def of_layer(self, path: str, image: ImageEntry) -> Xml | None:
         """The element at `path` that describes an image."""
-        nodes = self.main.each(path)
-        if index := image.node.optional(image.node.text, "@layerIndex"):
-            indexed = [node for node in nodes if node.has("@layerIndex")]
-            if indexed:
-                return next((node for node in indexed if node.text("@layerIndex") == index), None)
-        for key in ("polLayer", "beamID", "DRAoffset"):
-            if wanted := image.node.optional(image.node.word, key):
-                nodes = [node for node in nodes if node.optional(node.word, key) in (wanted, None)]
+
+        def agreeing(nodes: list[Xml], key: str) -> list[Xml]:
+            wanted = image.node.optional(image.node.word, key)
+            return [node for node in nodes if not wanted or node.optional(node.word, key) in (wanted, None)]
+
+        # Whatever its index, an element that names another polarisation is not this image's.
+        nodes = agreeing(self.main.each(path), "polLayer")
+        index = image.node.optional(image.node.text, "@layerIndex")
+        if index and any(node.has("@layerIndex") for node in nodes):
+            nodes = [node for node in nodes if node.optional(node.text, "@layerIndex") == index]
+            if len(nodes) == 1:
+                return nodes[0]
+        nodes = agreeing(agreeing(nodes, "beamID"), "DRAoffset")
         return nodes[0] if len(nodes) == 1 else None
 
     def _georef(self) -> Georef | None:
@@ -114,7 +119,7 @@ class Scene:
             document.node("geolocationGrid")
             for node in document.each("geolocationGrid"):
                 channel = node.optional(node.word, "DRAoffset") or "SRA"
-                grids.setdefault(channel, GeoGrid.read(node, self.start, with_lines=self.mode == "SC"))
+                grids.setdefault(channel, GeoGrid.read(node, self.start, with_indices=self.mode == "SC"))
         except SarError as error:
             warn(f"{error}; incidence angles are taken from the orbit instead")
         if not all(map(self._is_covered_by, grids.values())):

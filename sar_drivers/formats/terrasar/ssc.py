@@ -8,6 +8,7 @@ import numpy as np
 
 from sar_drivers import limits
 from sar_drivers.errors import SarError, warn
+from sar_drivers.formats.common.annotation import descriptive
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.common.locating import slant_range_timing
 from sar_drivers.formats.terrasar.cosar import Burst, read_bursts
@@ -19,6 +20,7 @@ from sar_drivers.geometry import SPEED_OF_LIGHT, Floats
 from sar_drivers.model import Grid, Layer
 
 _MOST_OVERSAMPLING = 16
+_SAME_PX = 0.25
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,9 @@ def read_layers(scene: Scene, located_as: dict[tuple[str, int, int], Grid] | Non
         image = beam.image
         radiometry, doppler = Radiometry(scene, image), Doppler(scene, image)
         sampling = _for_beam(scene.main.each("productSpecific/complexImageInfo"), beam.name)
-        line_spacing_m = sampling.optional(sampling.number, "projectedSpacingAzimuth") if sampling else None
+        line_spacing_m = (
+            descriptive(sampling, sampling.number, "projectedSpacingAzimuth") if sampling else None
+        )
         for burst in beam.bursts:
             frame = frames[burst]
             name, during, metadata = image.name, None, {"RECEIVE_CHANNEL": image.channel}
@@ -165,7 +169,7 @@ def _frames(scene: Scene, beams: list[_Beam], is_scansar: bool) -> dict[Burst, _
         ("line", (last.last_line_s - scene.duration_s) / last.line_interval_s),
         ("column", (farthest.far_s - scene.far_s) / farthest.sample_interval_s),
     ):
-        if not abs(miss_px) < 0.25:
+        if not abs(miss_px) < _SAME_PX:
             warn(
                 f"{scene.file}: the last {edge} of the image is {abs(miss_px):.3g} px from the time that "
                 "the scene annotates for it; positions may be off by as much"
@@ -184,12 +188,19 @@ def _samples_beyond(burst: Burst, nearest_index: int) -> float:
 
 
 def _azimuth_origin(scene: Scene, beams: list[_Beam]) -> int:
-    """The ASRI of the scene's start. The schema makes it 1, and the geo grid shows it where it has lines."""
-    earliest = min(burst.azimuth_index for beam in beams for burst in beam.bursts)
+    """The ASRI of the scene's start. The schema makes it 1, but calls all indices merely informative."""
+    line_s, bursts = beams[0].line_interval_s, [burst for beam in beams for burst in beam.bursts]
+    earliest = min(burst.azimuth_index for burst in bursts)
+    latest = max(burst.azimuth_index + burst.rows - 1 for burst in bursts)
+    if abs(latest - earliest - scene.duration_s / line_s) < _SAME_PX:
+        return earliest  # the bursts fill the scene's times exactly, so they can lie nowhere else
     origin = min(earliest, 1)
-    if (grid := scene.geo_grid()) and grid.line is not None:
-        # The grid's lines are cut or rounded, so on average they are up to half a line low.
-        origin = round(float(np.mean(grid.line - grid.time_s / beams[0].line_interval_s)) + 0.25)
+    if grid := scene.geo_grid():
+        # The schema has the lines in `col`, and real stripmaps in `row`: they are those that follow time.
+        for offsets in (indices - grid.time_s / line_s for indices in grid.indices):
+            if np.ptp(offsets) < 1 + _SAME_PX:
+                # They are cut or rounded, so on average they are up to half a line low.
+                origin = round(float(offsets.mean()) + 0.25)
     if earliest != origin:
         warn(
             f"{scene.file}: the first burst starts at line {earliest} of the common raster, but the scene at "

@@ -169,9 +169,10 @@ def test_reversed_lines_and_columns(tmp_path):
     assert isinstance(read_product(made.path).layers[-1].grid, Unlocated)  # the quick look was not turned
 
 
-def test_ground_range_times_of_zero_are_taken_from_the_corners(tmp_path):
+@pytest.mark.parametrize("unset", [0.0, None])
+def test_unset_ground_range_times_are_taken_from_the_corners(tmp_path, unset):
     made = cosmo.write_ground_range(tmp_path, Acquisition())
-    edit(made.path, "S01/SBI", {f"Zero Doppler Azimuth {end} Time": 0.0 for end in ("First", "Last")})
+    edit(made.path, "S01/SBI", {f"Zero Doppler Azimuth {end} Time": unset for end in ("First", "Last")})
     with pytest.warns(SarWarning, match="taken from the corners"):
         vrts = convert(made.path, tmp_path / "vrt", views=["amplitude"])
     assert_located(vrts["HH", "amplitude"], made.acquisition.scene)
@@ -228,6 +229,31 @@ def test_a_missing_or_malformed_field_is_named(scs, tmp_path, node, key):
     assert_refused(scs, tmp_path / "vrt", scs.name, f"'{key}'")
     edit(scs, node, {key: None})
     assert_refused(scs, tmp_path / "vrt", scs.name, f"'{key}' is missing")
+
+
+def test_a_geocoded_image_does_without_its_orbit(gec, tmp_path):
+    edit(gec, "/", {"ECEF Satellite Velocity": None})
+    with pytest.warns(SarWarning, match="the orbit is left out"):
+        vrts = convert(gec, tmp_path / "vrt", layers=["HH"])
+    assert {view for _, view in vrts} == {"amplitude", "sigma0", "sigma0_db"}
+
+
+@pytest.mark.parametrize("key", ["Look Side", "Line Time Interval", "Master Zero Doppler Range First Time"])
+def test_a_sparse_interferogram_loses_only_its_position(tmp_path, key):
+    path = cosmo.write_interferometric(tmp_path, SMALL).path
+    edit(path, "/" if key == "Look Side" else "S01/SBI", {key: None})
+    with pytest.warns(SarWarning, match="is missing; the image is left without a position"):
+        assert isinstance(read_product(path).layers[0].grid, Unlocated)
+
+
+@pytest.mark.parametrize(("declared", "masked"), [(-9999, [True, False]), (0, [False, False])])
+def test_a_declared_fill_is_nodata_but_sea_level_is_not(tmp_path, declared, masked):
+    path = cosmo.write_height_model(tmp_path / "in", SMALL).path
+    edit(path, "/", {"Invalid Value": np.float32(declared)})
+    with h5py.File(path, "r+") as file:
+        file["S01/SBI"][0, :2] = -9999, 0
+    with rasterio.open(convert(path, tmp_path / "vrt")["height", "data"]) as dataset:
+        assert (dataset.read_masks(1)[0, :2] == 0).tolist() == masked
 
 
 def test_a_malformed_label_is_left_out(scs):

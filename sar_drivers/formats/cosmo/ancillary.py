@@ -31,6 +31,12 @@ _GIM_DOUBT = (
 _QUICK_LOOK_PLACE = "to about one of its pixels: the vendor does not say where its first one is centred"
 
 
+def quantity(name: str, fields: Annotation) -> Quantity:
+    """Nodata is NaN unless the product declares a fill. A declared 0 is none: it is a valid value of each."""
+    fill = fields.number("Invalid Value", finite=False) if fields.has("Invalid Value") else 0
+    return replace(QUANTITIES[name], nodata=fill or nan)
+
+
 def on_grid_of(image: Layer, name: str, stored: Stored, pixels: Channel, meaning: Quantity) -> Layer:
     if (stored.rows, stored.cols) != (image.rows, image.cols):
         raise SarError(

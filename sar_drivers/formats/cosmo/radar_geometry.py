@@ -64,6 +64,8 @@ class RadarGeometry:
         try:
             if (orbit := self._orbit) is None:
                 raise GeometryError("the product annotates no orbit")
+            if self._kind.is_higher_level and (lacking := self._lacking(fields)):
+                raise GeometryError(f"the field '{lacking}' is missing")
             timing = Timing(*self._lines(fields, image, orbit), self._columns(fields, image, orbit))
         except GeometryError as error:
             warn(f"{fields.file}: {error}; the image is left without a position")
@@ -72,11 +74,18 @@ class RadarGeometry:
             self._grids[key] = _checked_grid(fields, image, orbit, timing)
         return self._grids[key], timing
 
+    def _lacking(self, fields: Annotation) -> str | None:
+        """A field without which there is no position, and for which the corners do not stand in."""
+        keys = ["Look Side"]
+        if valid_number(fields, of_master(fields, _AZIMUTH_FIRST)):
+            keys.append("Line Time Interval")
+        if self._kind.projection == "slant":
+            keys += [_RANGE_FIRST, "Column Time Interval"]
+        return next((key for key in keys if not fields.has(of_master(fields, key))), None)
+
     def _lines(self, fields: Annotation, image: Stored, orbit: Orbit) -> tuple[float, float]:
-        # Some ground-range products hold 0 in place of their times.
-        is_optional = self._kind.is_higher_level or (
-            self._kind.projection == "ground" and fields.has(_AZIMUTH_FIRST)
-        )
+        # Some ground-range products lack their times, or hold 0 in their place.
+        is_optional = self._kind.is_higher_level or self._kind.projection == "ground"
         if is_optional and not valid_number(fields, of_master(fields, _AZIMUTH_FIRST)):
             times = _across_corners(fields, orbit, _AZIMUTH_FIRST)[0].mean(axis=1)
             warn(f"{fields.file}: '{_AZIMUTH_FIRST}' is not set; the times are taken from the corners")

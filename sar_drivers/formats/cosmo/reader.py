@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sar_drivers.errors import SarError, warn
-from sar_drivers.formats.common.annotation import Annotation
+from sar_drivers.formats.common.annotation import Annotation, usable
 from sar_drivers.formats.cosmo import ancillary, labels
 from sar_drivers.formats.cosmo.calibration import backscatter
 from sar_drivers.formats.cosmo.delivery import Delivery, group_of, instant
@@ -34,8 +34,9 @@ class _Reader:
         self.root = root = self.fields()
         # Only an image in radar geometry cannot do without an orbit.
         needs_orbit = self.kind.projection in ("slant", "ground") and not self.kind.is_higher_level
-        has_orbit = needs_orbit or root.has(of_master(root, "State Vectors Times"))
-        self.orbit = annotated_orbit(root) if has_orbit else None
+        self.orbit = annotated_orbit(root) if needs_orbit else None
+        if not needs_orbit and root.has(of_master(root, "State Vectors Times")):
+            self.orbit = usable(lambda: annotated_orbit(root), "the orbit is left out")
         self.epoch = root.time("Reference UTC") if needs_orbit else label(root, root.time, "Reference UTC")
 
     def fields(self, *paths: str) -> Annotation:
@@ -145,7 +146,8 @@ class _Reader:
     def _meaning(
         self, path: str, fields: Annotation, incidence: Field | str | None
     ) -> Backscatter | Quantity:
-        if quantity := ancillary.QUANTITIES.get(self.kind.content):
+        if self.kind.content in ancillary.QUANTITIES:
+            quantity = ancillary.quantity(self.kind.content, fields)
             # The vendor names no unit of phase. Wrapped radians stay within a turn.
             largest = fields.array("Image Max", finite=False).max() if fields.has("Image Max") else 0
             if self.kind.content == "phase" and largest > 6.3:
@@ -183,7 +185,7 @@ class _Reader:
         if name.startswith("QLK"):
             return [ancillary.quick_look(image, suffix, fields, stored, is_of_image=bool(beside) or is_alone)]
         layer = _COMPANIONS[self.kind.content][1]
-        meaning = ancillary.QUANTITIES[layer]
+        meaning = ancillary.quantity(layer, fields)
         if name == "MBI2":
             meaning = replace(meaning, unverified="the mosaic's second raster is taken for its height error")
         return [ancillary.on_grid_of(image, layer + suffix, stored, stored.channel, meaning)]

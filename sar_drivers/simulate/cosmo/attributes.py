@@ -204,4 +204,4 @@ def quick_look(image: Node, root: Node) -> Node:
         f"Quick Look {key}": step * image.attributes[key] for key in ("Line Spacing", "Column Spacing")
     }
     on_map = (*image.on_map[:3], image.on_map[3] * step) if image.on_map else None
-    return Node(attributes, np.ceil(255 * np.sqrt(mean / mean.max())).astype(np.uint8), on_map)
+    return Node(attributes, np.ceil(255 * np.sqrt(mean / (mean.max() or 1))).astype(np.uint8), on_map)

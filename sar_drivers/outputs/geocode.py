@@ -1,7 +1,7 @@
 """A north-up map that holds no pixels."""
 
 import os
-from math import nan
+from math import ceil
 from pathlib import Path
 
 from sar_drivers.errors import SarError, warn
@@ -14,7 +14,8 @@ from sar_drivers.outputs.overviews import write_multilooks
 from sar_drivers.outputs.rasters import Block, gdal_session
 from sar_drivers.outputs.warping import map_metadata, warped_vrt
 from sar_drivers.vrt import metadata
-from sar_drivers.vrt.compose import style
+from sar_drivers.vrt.chain import decibel_band
+from sar_drivers.vrt.compose import overview_factors, style
 from sar_drivers.vrt.document import Band, Header, Label, Name, Source, render_vrt
 from sar_drivers.vrt.images import Catalogue, Image
 from sar_drivers.vrt.manifest import digest
@@ -88,15 +89,31 @@ def _files(
     files[folder / "linear.vrt"] = warped_vrt(
         plan, f"../{radar}", folder, dtype, layout.nodata, domain, plain, {}
     )
-    warped, whole = f"./{support.name}/{folder.name}/linear.vrt", (0, 0, plan.rows, plan.cols)
-    bands = [
-        Band("Float32", (Source(warped, whole, band, nodata=0),), nan, "dB", arguments={"fact": 10})
-        for band in range(1, len(labels) + 1)
-    ]
-    header = Header(domains, plan.grid)
-    return files | {
-        path: render_vrt(plan.rows, plan.cols, bands, lambda name: Name(str(name), True), header, labels)
-    }
+    return files | _in_decibels(plan, path, folder, labels, domains)
+
+
+def _in_decibels(
+    plan: MapPlan, path: Path, folder: Path, labels: list[Label], domains: dict[str, dict[str, str]]
+) -> dict[Path, bytes]:
+    """The VRTs that turn `linear.vrt` into decibels."""
+    rows, cols, numbers = plan.rows, plan.cols, range(1, len(labels) + 1)
+
+    def inside(name: object) -> Name:
+        return Name(str(name), True)
+
+    def outside(name: object) -> Name:
+        return Name(f"./{folder.parent.name}/{folder.name}/{name}", True)
+
+    # A VRT with one source takes over that source's overviews, and GDAL 3.6 then skips the pixel function:
+    # zoomed out, the map would show linear values. Two sources in between hide the warper's overviews.
+    hiding = [Band("Float32", Source("linear.vrt", (0, 0, rows, cols), band).in_two()) for band in numbers]
+    files = {folder / "plain.vrt": render_vrt(rows, cols, hiding, inside)}
+    bands = [decibel_band(Source("plain.vrt", (0, 0, rows, cols), band, nodata=0)) for band in numbers]
+    overviews = {f"overview{factor}.vrt": factor for factor in overview_factors(rows, cols)}
+    for name, factor in overviews.items():
+        files[folder / name] = render_vrt(ceil(rows / factor), ceil(cols / factor), bands, inside)
+    header = Header(domains, plan.grid, overviews=list(overviews))
+    return files | {path: render_vrt(rows, cols, bands, outside, header, labels)}
 
 
 def _is_our_style(qml: Path, image: Image) -> bool:

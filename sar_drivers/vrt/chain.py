@@ -23,6 +23,10 @@ def multilook_file(layer_name: str, looks: int) -> str:
     return f"{layer_name}_power_{looks}.tif"
 
 
+def decibel_band(power: Source) -> Band:
+    return Band("Float32", (power,), nan, "dB", arguments={"fact": 10})
+
+
 class Chain:
     """The bands of one layer. With `looks`, they are made from stored multilooked power of that factor."""
 
@@ -123,7 +127,7 @@ class Chain:
         return replace(self._node("sigma0", product), nodata=0)
 
     def _decibels(self) -> Band:
-        return Band("Float32", (self._sigma0_without_zeros(),), nan, "dB", arguments={"fact": 10})
+        return decibel_band(self._sigma0_without_zeros())
 
     def _denoised(self) -> Band:
         if self._views.noise_is_subtracted:

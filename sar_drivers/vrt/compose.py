@@ -39,15 +39,14 @@ def style(image: Image, view: str) -> bytes:
 def _keeping_statistics_here(band: Band, rows: int, cols: int) -> Band:
     """GDAL leaves statistics to a source that a band shows whole, and then stores them beside the product.
 
-    The last line as a source of its own prevents that. It costs a little speed, so MRF is spared, whose
+    Two sources prevent that. They cost a little speed, so MRF is spared, whose
     statistics stay among our files, and so is COSAR, which stores none.
     """
     source = band.sources[0]
     is_spared = str(source.target).lower().endswith((".mrf", ".cos"))
-    if is_spared or band.function or source.scale != 1 or source.window != (0, 0, rows, cols) or rows < 2:
+    if is_spared or band.function or source.scale != 1 or source.window != (0, 0, rows, cols):
         return band
-    parts = (0, 0, rows - 1, cols), (rows - 1, 0, 1, cols)
-    return replace(band, sources=tuple(replace(source, window=part, placed_at=part) for part in parts))
+    return replace(band, sources=source.in_two())
 
 
 class Composer:

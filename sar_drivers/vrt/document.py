@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -50,6 +50,12 @@ class Source:
     scale: float = 1.0
     offset: float = 0.0
     table: tuple[tuple[float, float], ...] = ()
+
+    def in_two(self) -> tuple["Source", ...]:
+        """A whole image as its last line and the rest, which keeps GDAL from taking short cuts to it."""
+        _, _, rows, cols = self.window
+        parts = (0, 0, rows - 1, cols), (rows - 1, 0, 1, cols)
+        return tuple(replace(self, window=part, placed_at=part) for part in parts if part[2])
 
     @property
     def element(self) -> str:

@@ -118,6 +118,20 @@ def test_zooming_out_keeps_the_mean_on_other_gdals(wide, truth, gdal):
     assert abs(decibels(found.mean() / truth["sigma0"].mean())) < 0.08
 
 
+@pytest.mark.parametrize("gdal", OTHER_PYTHONS)
+@pytest.mark.parametrize("overviews", [False, True])
+def test_no_view_changes_its_meaning_when_zoomed_out(wide, truth, tmp_path, gdal, overviews):
+    vrts = convert(wide[0], tmp_path, overviews=overviews)
+    requests = [
+        {"path": vrts["HH", view], "shape": (side, side)} for view in truth for side in (700, 300, 60)
+    ]
+    for request, found in zip(requests, read_elsewhere(gdal, requests), strict=True):
+        view = tags(request["path"])["SAR_VIEW"]
+        # Averaging in power raises the mean of amplitudes by an eighth, and of decibels by 2.5.
+        tolerance = {"abs": 2.6} if view == "sigma0_db" else {"rel": 0.15}
+        assert np.nanmean(found) == pytest.approx(np.nanmean(truth[view]), **tolerance)
+
+
 def test_real_views_have_overviews_and_no_pixel_is_copied(wide):
     for view, path in wide[1].items():
         with rasterio.open(path) as vrt:

@@ -76,6 +76,19 @@ def test_other_gdals_draw_the_same_map(hilly, tmp_path, gdal, with_dem):
     assert np.nanpercentile(np.abs(here - there[0]), 99) < 0.3
 
 
+@pytest.mark.parametrize("gdal", OTHER_PYTHONS)
+@pytest.mark.parametrize("overviews", [False, True])
+def test_a_zoomed_out_map_is_still_in_decibels(hilly, tmp_path, gdal, overviews):
+    path = tmp_path / "map.vrt"
+    geocode(
+        read_product(hilly[0]), path, MapOptions(dem=str(hilly[1])), view="sigma0_db", overviews=overviews
+    )
+    shapes = [(400, 400), (250, 250), (50, 50)]
+    there = read_elsewhere(gdal, [{"path": path, "shape": shape} for shape in shapes])
+    for found in (*there, *(read(path, out_shape=shape) for shape in shapes)):
+        assert np.nanmedian(found) == pytest.approx(np.nanmedian(read(path)), abs=1)
+
+
 def test_decibels_are_taken_after_resampling(hilly, tmp_path):
     linear, logarithmic = (
         read(mapped(hilly[0], tmp_path / f"{v}.vrt", v, resolution_m=20)) for v in ("sigma0", "sigma0_db")

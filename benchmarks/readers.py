@@ -88,7 +88,8 @@ def multilooked(mission, path, output):
     rows, cols = shape[0] // 4, shape[1] // 4
     with rasterio.open(output, "w", "GTiff", cols, rows, 1, dtype="float32", tiled=True) as tiff:
         for down, across in strips((4 * rows, 4 * cols)):
-            cells = calibrated(read((down, across)), 4 * cols).reshape(-1, 4, cols, 4).mean(axis=(1, 3))
+            lines = calibrated(read((down, across)), 4 * cols).reshape(-1, 4, 4 * cols).sum(axis=1)
+            cells = lines.reshape(-1, cols, 4).sum(axis=2) / 16
             tiff.write(cells, 1, window=((down.start // 4, down.stop // 4), (0, cols)))
 
 

@@ -150,7 +150,8 @@ def export():
         row(task, mission, seconds, f"{DIRECT[mission]} + numpy script", script, memory)
         if has("gdalwarp", "--version"):
             _, rows, cols = scenes.FULL_SIZE[mission]
-            options = "-to SRC_METHOD=NO_GEOTRANSFORM -to DST_METHOD=NO_GEOTRANSFORM -ovr NONE -r average -multi -wo NUM_THREADS=ALL_CPUS"
+            options = "-to SRC_METHOD=NO_GEOTRANSFORM -to DST_METHOD=NO_GEOTRANSFORM"
+            options += " -ovr NONE -r average -multi -wo NUM_THREADS=ALL_CPUS"
             command = (
                 "gdalwarp",
                 *options.split(),
@@ -212,7 +213,8 @@ def native():
             output(sys.executable, "-c", script, f"{url}/unlisted/{product.relative_to(ROOT)}")
             requests, sent = counts(url)
             size = sum(path.stat().st_size for path in product.parent.rglob("*") if path.is_file())
-            cells = f"{sent / 1e6:.2f} MB, {requests} requests | the product | {size / 1e6:.0f} MB | {sent / size:.4f}"
+            cells = f"{sent / 1e6:.2f} MB, {requests} requests"
+            cells += f" | the product | {size / 1e6:.0f} MB | {sent / size:.4f}"
             print(f"| Open over HTTP | {NAMES[mission]} | {cells} |", flush=True)
 
 

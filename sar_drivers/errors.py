@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _LONGEST_MESSAGE = 2000
-_USER = re.compile(r"(://)[^/\s]*@")
+_USER = re.compile(r"(://)(?:[^/\s]*|[^/\s:]*:(?!\d+/)\S*)@")
 _QUERY = re.compile(r"((?:://|/vsicurl|url: /)[^\s?]*)\?[^\s}'\"]*[^\s}'\":;,]")
 _heard: ContextVar[tuple[list[str], ...]] = ContextVar("heard", default=())
 

@@ -16,8 +16,17 @@ from sar_drivers.outputs.rasters import Block
 from sar_drivers.vrt.views import VIEWS
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OUTPUT = click.Path(dir_okay=False, path_type=Path)
 _LAYER = click.option("--layer", metavar="L", help="[default: all polarisations of the first grid]")
+
+
+def _output(*suffixes: str) -> Callable[[F], F]:
+    def checked(_: object, __: object, path: Path) -> Path:
+        if path.suffix.lower() in {".vrt", ".tif", ".tiff", ".png", ".jpg"} - set(suffixes):
+            raise click.BadParameter(f"this command writes a {suffixes[0]} file")
+        return path
+
+    kind = click.Path(dir_okay=False, path_type=Path)
+    return click.argument("output", metavar=f"OUT{suffixes[0]}", type=kind, callback=checked)
 
 
 def _positive(_: object, __: object, value: float | None) -> float | None:
@@ -64,7 +73,7 @@ def _tell_heights(plan: MapPlan | None) -> None:
 
 @click.command()
 @click.argument("product")
-@click.argument("output", metavar="OUT.vrt", type=_OUTPUT)
+@_output(".vrt")
 @_view_and_map_options
 @click.option("--overviews", is_flag=True, help="Read the pixels once, and store multilooked overviews.")
 def geocode(
@@ -96,7 +105,7 @@ def geocode(
 
 @click.command()
 @click.argument("product")
-@click.argument("output", metavar="OUT.tif", type=_OUTPUT)
+@_output(".tif", ".tiff")
 @click.option(
     "--looks", default="1x1", callback=_looks, metavar="AZxRG", help="Average so many pixels, in power."
 )
@@ -141,7 +150,7 @@ def export(
 
 @click.command()
 @click.argument("product")
-@click.argument("output", metavar="OUT.png", type=_OUTPUT)
+@_output(".png")
 @_LAYER
 @click.option(
     "--size", type=click.IntRange(16, 8000), default=1600, show_default=True, help="The longer side."

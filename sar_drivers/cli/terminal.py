@@ -6,12 +6,12 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import click
 
 from sar_drivers import progress
-from sar_drivers.errors import SarError, SarWarning, printable
+from sar_drivers.errors import SarError, SarWarning, cause, printable
 
 _INTERRUPTED = 130
 
@@ -39,7 +39,17 @@ def reporting() -> Iterator[None]:
         if sys.stderr.isatty():
             stack.callback(progress.listener.reset, progress.listener.set(_bar))
         try:
-            yield
+            try:
+                yield
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            say("error", f"{error.filename or 'the output'}: {cause(error)}")
+            with suppress(OSError):  # or Python would try the rest of its buffer again on the way out
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise click.exceptions.Exit(1) from None
         except SarError as error:
             say("error", error)
             raise click.exceptions.Exit(1) from None

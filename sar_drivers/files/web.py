@@ -29,6 +29,7 @@ def web_location(url: str) -> Location:
 class _WebServer(Server):
     def __init__(self, url: str) -> None:
         self._parts = parts = urlsplit(url)
+        _ = parts.port  # raises for a password with a slash in it, before anything shows it
         self.named = unquote(parts.path).strip("/")
         super().__init__(self.named)
         self.holds_secret = bool(parts.query or "@" in parts.netloc)

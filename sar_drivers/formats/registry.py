@@ -134,6 +134,8 @@ def _recognise(file: Location) -> Found:
         raise SarError(f"{file}: no such file or folder")
     probe = Probe(file)
     with _blaming(file):
+        if probe.container == "tiff" and probe.tiff.items().has("SAR_VIEW"):
+            raise NotAProductError(f"{file}: was made from a product by sar-drivers, and is none itself")
         for name in _format_names():
             if main_file := _load(name).claim(probe):
                 return Found(name, main_file)

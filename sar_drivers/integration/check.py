@@ -1,5 +1,6 @@
 """Checking a folder of VRTs against its products."""
 
+import json
 import os
 import shlex
 import warnings
@@ -8,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sar_drivers.errors import SarError, SarWarning
-from sar_drivers.files import Location
+from sar_drivers.files import Location, is_virtual
 from sar_drivers.formats import read_product
-from sar_drivers.vrt.manifest import MANIFEST_NAME, Manifest, SourceRecord, source_location
+from sar_drivers.vrt.manifest import MANIFEST_NAME, NEEDS_NAME, Manifest, SourceRecord, source_location
 from sar_drivers.vrt.status import is_unfinished, lost_files, reading_digest
 
 _SEARCHED_FOLDERS = 2000
@@ -29,7 +30,7 @@ def check_tree(top: Path) -> Iterator[Report]:
     for path in paths:
         try:
             yield Report(path.parent.name, _problems(Manifest.load(path), path.parents[2]))
-        except SarError as error:
+        except (SarError, OSError, ValueError) as error:
             yield Report(path.parent.name, [f"{error}; run `sar-drivers vrt` on the product again"])
 
 
@@ -62,6 +63,12 @@ def _problems(manifest: Manifest, directory: Path) -> list[str]:
             warnings.simplefilter("ignore", SarWarning)
             if reading_digest(read_product(files[0])) != manifest.reading:
                 problems.append(f"{files[0]}: has changed, so the VRTs may show wrong pixels; {remedy()}")
+    for needs in directory.glob(f"map-*/{NEEDS_NAME}"):
+        for name in json.loads(needs.read_bytes()):
+            if not is_virtual(name) and not os.path.exists(name):
+                problems.append(
+                    f"{name}: the map's DEM is missing or has moved; run `sar-drivers geocode` again"
+                )
     if is_unfinished(manifest, directory):
         problems.append(f"{directory}: a run was cut short, so some VRTs have older options; {remedy()}")
     if lost := lost_files(manifest, directory):

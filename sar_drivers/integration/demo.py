@@ -1,6 +1,7 @@
 """The demo: the same simulated scene through each mission's reader, measured through GDAL."""
 
 import os
+from collections.abc import Callable
 from math import log10
 from pathlib import Path
 from typing import NamedTuple
@@ -29,7 +30,7 @@ _NOTE_NAME, _NOTE = (
     "Everything here was simulated by `sar-drivers demo`, which may rewrite it.\n",
 )
 _SCENE = Scene(hills_m=40)
-_PASSES = (
+_PASSES: tuple[tuple[str, Callable[..., object], Acquisition], ...] = (
     ("cosmo", cosmo.write, Acquisition(_SCENE, True, "right", 35)),
     ("terrasar", terrasar.write, Acquisition(_SCENE, False, "right", 39)),
     ("iceye", iceye.write, Acquisition(_SCENE, True, "left", 31)),
@@ -62,9 +63,8 @@ def run_demo(directory: Path) -> list[DemoResult]:
         merge(tree, directory, [])
     with gdal_session(directory), staging(directory, directory) as stage:
         results = [_measure(directory, folder, acquisition, stage) for folder, _, acquisition in _PASSES]
-        (stage / PICTURE_NAME).write_bytes(
-            png(np.hstack([_panel(directory / r.map_file) for r in results])[None])
-        )
+        panels = np.hstack([_panel(directory / result.map_file) for result in results])
+        (stage / PICTURE_NAME).write_bytes(png(panels[None], directory / PICTURE_NAME))
         (stage / PICTURE_NAME).replace(directory / PICTURE_NAME)
     return results
 

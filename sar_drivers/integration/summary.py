@@ -9,6 +9,7 @@ from sar_drivers.model.pixels import sample_dtype
 from sar_drivers.vrt.footprints import geojson_polygon, product_outline
 from sar_drivers.vrt.georeference import georeference
 from sar_drivers.vrt.images import Catalogue, Image
+from sar_drivers.vrt.metadata import json_values
 
 
 def summarise(product: Product) -> dict[str, Any]:
@@ -18,7 +19,7 @@ def summarise(product: Product) -> dict[str, Any]:
             ring = product_outline(product)
     except GeometryError as error:
         raise SarError(f"{product.main_file}: {error}") from error
-    return {
+    summary = {
         "product": product.name,
         "path": str(product.main_file),
         "mission": product.mission,
@@ -35,6 +36,7 @@ def summarise(product: Product) -> dict[str, Any]:
         "layers": layers,
         "warnings": [*product.warnings, *heard],
     }
+    return dict(json_values(summary))
 
 
 def _layer(image: Image) -> dict[str, Any]:

@@ -16,10 +16,12 @@ def choose(catalogue: Catalogue, view: str | None, layer: str | None) -> tuple[I
                 f"{catalogue.file}: this shows amplitude, since there is no sigma0: {image.missing['sigma0']}"
             )
     image, view = catalogue.pick(view, layer)
+    others = [
+        each for each in catalogue.images if len(each.layers) == 1 and each.layers[0] not in image.layers
+    ]
+    if not layer and (
+        count := sum(isinstance(each.layers[0].meaning, type(image.layers[0].meaning)) for each in others)
+    ):
+        warn(f"{catalogue.file}: this shows layer {image.name} and leaves out {count} more; give --layer")
     image.warn_if_unverified(view)
     return image, view
-
-
-def before_resampling(view: str) -> str:
-    """Decibels are taken after resampling: the mean of speckle's decibels is 2.5 dB too low."""
-    return "sigma0" if view == "sigma0_db" else view

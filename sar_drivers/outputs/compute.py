@@ -63,6 +63,8 @@ class Cut:
 
 def layout_of(image: Image, view: str, cut: Cut, folder: Path) -> Layout:
     """The type and nodata are those of the view's VRT, except that averaged amplitudes are Float32."""
+    if view == POWER:
+        return Layout(cut.rows, cut.cols, len(image.layers), "Float32", 0)
     band = Chain(Support(folder, "."), image.bands[0]).band(view)
     dtype = "Float32" if view == "amplitude" and cut.looks != (1, 1) else band.dtype
     return Layout(cut.rows, cut.cols, len(image.layers), dtype, band.nodata)

@@ -55,12 +55,11 @@ def window_of_box(image: Image, box: BoundingBox, options: MapOptions | None) ->
         rpc = usable_rpc(grid, file)
         heights = np.array([rpc.height_off])
         if options and options.dem:
-            hits = read_terrain(options.dem, options.geoid, rpc, image.rows, image.cols).hits
-            # The hits are a sample, and a summit may stand between them.
-            relief = np.ptp(hits[:, 2])
+            terrain = read_terrain(options.dem, options.geoid, rpc, image.rows, image.cols, box_outline(box))
+            # The heights are a sample, and a summit may stand between them.
             ring, heights = (
-                hits[:, :2],
-                np.array([hits[:, 2].min() - relief / 4, hits[:, 2].max() + relief / 4]),
+                terrain.hits[:, :2],
+                terrain.relief_m + np.ptp(terrain.relief_m) * np.array([-0.25, 0.25]),
             )
     # Far from the scene, neither an RPC nor a projection means anything.
     lon, lat = box_outline(box)

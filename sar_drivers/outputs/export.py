@@ -1,6 +1,5 @@
 """A view as a Cloud Optimized GeoTIFF."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,13 +16,14 @@ from sar_drivers.outputs.map_plan import BoundingBox, MapOptions, MapPlan, plan_
 from sar_drivers.outputs.overviews import write_halves
 from sar_drivers.outputs.rasters import Block, Layout, gdal_session, require_room
 from sar_drivers.outputs.rendering import render_view
+from sar_drivers.outputs.target import claim_output
 from sar_drivers.outputs.warping import map_metadata
 from sar_drivers.vrt import metadata
 from sar_drivers.vrt.compose import overview_factors
 from sar_drivers.vrt.document import Band, Header, Name, Source, render_vrt
 from sar_drivers.vrt.header import describe, placement
 from sar_drivers.vrt.images import Catalogue, Image
-from sar_drivers.vrt.publish import require_replaceable, staging
+from sar_drivers.vrt.publish import mark, staging
 
 
 def export(
@@ -39,8 +39,7 @@ def export(
     on_map: MapOptions | None = None,
 ) -> MapPlan | None:
     """`looks` are in azimuth and in range."""
-    path = Path(os.path.realpath(path.parent)) / path.name
-    require_replaceable(path)
+    path = claim_output(path, "export")
     file = product.main_file
     image, view = choose(Catalogue(product, height_m), view, layer)
     if looks != (1, 1) and view == "complex":
@@ -54,19 +53,19 @@ def export(
         pixels, layout = render_view(image, view, cut, plan, stage)
         levels = [stage / f"level{factor}.tif" for factor in overview_factors(layout.rows, layout.cols)]
         write_halves(pixels, layout, domain_of(image.layers[0], view), levels)
-        header = replace(_header(result, view, plan), overviews=[level.name for level in levels])
+        header = replace(_header(result, view, plan, path), overviews=[level.name for level in levels])
         _assemble(pixels, layout, header, result, view, stage / "out.tif")
         (stage / "out.tif").replace(path)
     return plan
 
 
-def _header(image: Image, view: str, plan: MapPlan | None) -> Header:
+def _header(image: Image, view: str, plan: MapPlan | None, path: Path) -> Header:
     header = describe(
         image,
         placement(image.grid, image.catalogue.file, "both"),
         metadata.product_json(image.catalogue.product),
     )
-    items = {**header.domains[""], **metadata.view_metadata(image, view)}
+    items = {**header.domains[""], **metadata.view_metadata(image, view), **mark("export", path)}
     if plan:
         return Header({"": map_metadata(items, plan)}, plan.grid)
     return replace(header, domains={**header.domains, "": items})

@@ -88,7 +88,8 @@ def plan_map(
     elif options.dem:
         raise SarError(f"{file}: is geocoded already, so a DEM cannot be applied")
     try:
-        terrain = read_terrain(options.dem, options.geoid, rpc, rows, cols) if rpc and options.dem else None
+        if rpc and options.dem:
+            terrain = read_terrain(options.dem, options.geoid, rpc, rows, cols, box and box_outline(box))
         ring = np.asarray(outline(grid, rows, cols, 16))
     except GeometryError as error:
         raise SarError(f"{file}: {error}") from error

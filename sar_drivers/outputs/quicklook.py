@@ -1,6 +1,5 @@
 """A north-up picture of a product."""
 
-import os
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -18,17 +17,16 @@ from sar_drivers.outputs.looks import Looks
 from sar_drivers.outputs.map_plan import MapOptions, plan_map
 from sar_drivers.outputs.rasters import Array, Block, gdal_session
 from sar_drivers.outputs.rendering import render_view
+from sar_drivers.outputs.target import claim_output
 from sar_drivers.vrt.images import Catalogue, Image
-from sar_drivers.vrt.metadata import FORMAT_VERSION
-from sar_drivers.vrt.publish import require_replaceable, staging
+from sar_drivers.vrt.publish import mark, staging
 
 _PERCENTILES = (2, 99.5)
 
 
 def quicklook(product: Product, path: Path, *, layer: str | None = None, size: int = 1600) -> None:
     """A PNG of at most `size` pixels a side, transparent where there is no data."""
-    path = Path(os.path.realpath(path.parent)) / path.name
-    require_replaceable(path)
+    path = claim_output(path, "picture")
     # A picture's shape does not depend on the scene's height, so an unknown one needs no warning.
     known = [layer.grid.height_m for layer in product.layers if hasattr(layer.grid, "height_m")]
     image, view = choose(Catalogue(product, 0.0 if None in known else None), None, layer)
@@ -47,7 +45,7 @@ def quicklook(product: Product, path: Path, *, layer: str | None = None, size: i
             plan = plan_map(file, small.grid, small.rows, small.cols, options)
         with rasterio.open(render_view(image, view, cut, plan, stage)[0]) as rendered:
             values = rendered.read(masked=True)
-        (stage / "out.png").write_bytes(png(_colours(image, view, values)))
+        (stage / "out.png").write_bytes(png(_colours(image, view, values), path))
         (stage / "out.png").replace(path)
 
 
@@ -75,11 +73,11 @@ def _colours(image: Image, view: str, values: "np.ma.MaskedArray[Any, Any]") -> 
     return np.array([*(levels[band - 1] for band in image.rgb or (1, 1, 1)), alpha], np.uint8)
 
 
-def png(bands: Array) -> bytes:
+def png(bands: Array, path: Path) -> bytes:
     count, rows, cols = bands.shape
     with MemoryFile() as memory:
         profile = {"height": rows, "width": cols, "count": count, "dtype": "uint8"}
         with memory.open(driver="PNG", write_metadata_as_text=True, **profile) as picture:
-            picture.update_tags(SAR_DRIVERS_FORMAT=FORMAT_VERSION)
+            picture.update_tags(**mark("picture", path))
             picture.write(bands)
         return bytes(memory.read())

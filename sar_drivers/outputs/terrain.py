@@ -7,7 +7,7 @@ import numpy as np
 from rasterio.warp import transform
 
 from sar_drivers.errors import SarError, redacted, warn
-from sar_drivers.geometry import Floats, Rpc
+from sar_drivers.geometry import Floats, Rpc, unwrap_longitude
 from sar_drivers.model import MapGrid
 from sar_drivers.outputs.datum import to_ellipsoid
 from sar_drivers.outputs.sampling import horizontal_crs, is_inside, open_map, pixels_at, sample, window_around
@@ -15,6 +15,8 @@ from sar_drivers.vrt.document import Band, Header, Name, Source, render_vrt
 from sar_drivers.vrt.lut import Lut
 
 _LAND_M = (-500.0, 9000.0)
+# Some DEMs go on down the sea floor.
+_POSSIBLE_M = (-9000.0, 9500.0)
 _RAYS_A_SIDE, _RAY_STEPS = 41, 96
 _TOLERATED_VOIDS = 0.02
 _GEOID_NODES = 65
@@ -35,6 +37,8 @@ class Terrain:
     datum: str
     #: Rows of longitude, latitude and height at which pixels all over the image meet the ground.
     hits: Floats
+    #: The lowest and the highest ground that is wanted.
+    relief_m: tuple[float, float]
     #: The middle longitude of a geographic DEM that runs past 180 degrees.
     wrapped_around: float | None
 
@@ -71,8 +75,10 @@ class Terrain:
         }
 
 
-def read_terrain(address: str, geoid: str | None, rpc: Rpc, rows: int, cols: int) -> Terrain:
-    """Raises SarError unless the DEM covers the image."""
+def read_terrain(
+    address: str, geoid: str | None, rpc: Rpc, rows: int, cols: int, box: tuple[Floats, Floats] | None = None
+) -> Terrain:
+    """Raises SarError unless the DEM covers the image, or its part in `box` (from `box_outline`)."""
     row, col = (
         axis.ravel()
         for axis in np.meshgrid(*(np.linspace(-0.5, n - 0.5, _RAYS_A_SIDE) for n in (rows, cols)))
@@ -100,6 +106,12 @@ def read_terrain(address: str, geoid: str | None, rpc: Rpc, rows: int, cols: int
         is_void = np.isnan(ground)
         if is_void.all():
             raise uncovered
+        lowest, highest = np.nanmin(ground), np.nanmax(ground)
+        if lowest < _POSSIBLE_M[0] or highest > _POSSIBLE_M[1]:
+            raise SarError(
+                f"{address}: has heights from {lowest:.0f} to {highest:.0f} m, which are not on the Earth; "
+                "declare its nodata value or its unit"
+            )
         clearance = heights - np.where(is_void, np.nanmedian(ground), ground)
         # In layover a pixel meets the ground several times: keep the lowest and the highest.
         above = clearance > 0
@@ -108,9 +120,15 @@ def read_terrain(address: str, geoid: str | None, rpc: Rpc, rows: int, cols: int
         fraction = np.clip(np.nan_to_num(before / (before - after)), 0, 1)
         met = _LAND_M[0] + (steps - 1 + fraction) * (heights[1, 0] - heights[0, 0])
         lon, lat = along(met)
-        if not is_inside(dem, *pixels_at(dem, lon, lat)).all():
+        needed = np.array(
+            [lon, lat, np.where(np.take_along_axis(is_void, steps, axis=0), np.nan, met)]
+        ).reshape(3, -1)
+        if box:
+            level = sample(dem, window, *pixels_at(dem, *box)) * scale + offsets.values.mean()
+            needed = _in_box(needed, np.array([*box, level]), rpc, rows, cols)
+        if not is_inside(dem, *pixels_at(dem, needed[0], needed[1])).all():
             raise uncovered
-        if (voids := np.take_along_axis(is_void, steps, axis=0).mean()) > _TOLERATED_VOIDS:
+        if (voids := np.isnan(needed[2]).mean()) > _TOLERATED_VOIDS:
             raise SarError(
                 f"{address}: the DEM does not cover the scene: it has no data under {voids:.0%} of it"
             )
@@ -127,8 +145,20 @@ def read_terrain(address: str, geoid: str | None, rpc: Rpc, rows: int, cols: int
             offsets=offsets if scale != 1 or offsets.values.any() else None,
             datum=datum,
             hits=np.column_stack([lon.ravel(), lat.ravel(), met.ravel()]),
+            relief_m=(float(np.nanmin(needed[2])), float(np.nanmax(needed[2]))),
             wrapped_around=middle if wraps else None,
         )
+
+
+def _in_box(hits: Floats, box: Floats, rpc: Rpc, rows: int, cols: int) -> Floats:
+    """Longitudes, latitudes and heights in both the image and the box, from the points of each."""
+    box[0] += unwrap_longitude(box[0].mean(), rpc.long_off) - box[0].mean()
+    row, col = rpc.to_image(box[0], box[1], np.nan_to_num(box[2], nan=rpc.height_off))
+    is_near = (np.abs(box[:2].T - hits[:2].mean(axis=1)) <= np.ptp(hits[:2], axis=1)).all(axis=1)
+    is_seen = is_near & (np.abs(row - rows / 2) <= rows / 2) & (np.abs(col - cols / 2) <= cols / 2)
+    is_boxed = ((box[:2].min(axis=1) <= hits[:2].T) & (box[:2].max(axis=1) >= hits[:2].T)).all(axis=1)
+    both = np.hstack([hits[:, is_boxed], box[:, is_seen]])
+    return both if both.size else hits
 
 
 def _offsets(

@@ -8,24 +8,31 @@ from sar_drivers.outputs.map_plan import MapPlan
 from sar_drivers.vrt.document import Label, render
 
 
+def dem_path(plan: MapPlan, folder: Path) -> str | None:
+    """`folder` is where the terrain's support files will lie.
+
+    The path is absolute, since GDAL takes a DEM's as relative to the working directory.
+    """
+    if plan.terrain is None:
+        return None
+    return plan.terrain.name if plan.terrain.offsets is None else str(folder / "dem.vrt")
+
+
 def warped_vrt(
     plan: MapPlan,
     source: str,
-    dem_folder: Path,
+    dem: str | None,
     dtype: str,
     nodata: float | None,
     domain: Domain,
     labels: Sequence[Label],
     domains: Mapping[str, Mapping[str, str]],
 ) -> bytes:
-    """`source` is relative to the VRT. `dem_folder` is where the terrain's support files will lie."""
+    """`source` is relative to the VRT, and `dem` is from `dem_path`."""
     options: dict[str, object] = {"INIT_DEST": 0 if nodata is None else "NO_DATA", "UNIFIED_SRC_NODATA": "NO"}
     # GDAL would guess the width of its kernel anew for each block, and the blocks would show.
     options |= {"YSCALE": f"{min(1, plan.scales[0]):.3g}", "XSCALE": f"{min(1, plan.scales[1]):.3g}"}
-    dem = None
-    if terrain := plan.terrain:
-        # Absolute, since GDAL takes a DEM's path as relative to the working directory.
-        dem = terrain.name if terrain.offsets is None else str(dem_folder / "dem.vrt")
+    if dem:
         # A summit inside a block needs source pixels that the block's edges do not.
         options |= {"SAMPLE_GRID": "YES", "SAMPLE_STEPS": 33, "SOURCE_EXTRA": 16}
     return render(

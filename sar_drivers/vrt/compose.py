@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from math import ceil
+from pathlib import Path
 
 from sar_drivers.files import Location
 from sar_drivers.model import Backscatter, Grid
@@ -13,6 +14,7 @@ from sar_drivers.vrt.georeference import Georef
 from sar_drivers.vrt.header import describe, placement
 from sar_drivers.vrt.images import Catalogue, Image
 from sar_drivers.vrt.manifest import SourceRecord
+from sar_drivers.vrt.publish import mark
 from sar_drivers.vrt.support import Support
 from sar_drivers.vrt.views import LayerViews
 
@@ -64,14 +66,15 @@ class Composer:
         self._headers: dict[Image, Header] = {}
         self._placements: dict[Grid, Header] = {}
 
-    def vrt(self, image: Image, view: str) -> bytes:
+    def vrt(self, image: Image, view: str, name: str) -> bytes:
         image.warn_if_unverified(view)
         if image not in self._headers:
             self._headers[image] = self._header(image)
         header, bands = self._headers[image], self._bands(image, view, 1)
+        items = {**header.domains[""], **metadata.view_metadata(image, view), **mark("view", Path(name))}
         header = replace(
             header,
-            domains={**header.domains, "": {**header.domains[""], **metadata.view_metadata(image, view)}},
+            domains={**header.domains, "": items},
             overviews=[] if bands[0].dtype.startswith("C") else self._overviews(image, view, bands),
         )
         labels = [metadata.band_label(views, view, self._lut_names(views)) for views in image.bands]

@@ -38,11 +38,11 @@ class OutputFolder:
                 )
 
     def surviving_outputs(self) -> list[Output]:
-        return [o for run in self._runs for o in run.outputs if is_ours(self._directory / o.file)]
+        return [o for run in self._runs for o in run.outputs if is_ours(self._directory / o.file, "view")]
 
     def require_replaceable(self, names: Iterable[str]) -> None:
         for name in names:
-            require_replaceable(self._directory / name)
+            require_replaceable(self._directory / name, "view")
 
     def has_users_style(self, name: str, ours: bytes) -> bool:
         written = (digest(ours), self.earlier and self.earlier.styles.get(name))
@@ -112,7 +112,7 @@ class OutputFolder:
     def _retire(self, earlier: Manifest, now: Manifest) -> None:
         """Delete what the earlier run wrote and nothing needs, file by file: a user's own may be there."""
         for name in set(earlier.top_files) - set(now.top_files):
-            if is_ours(self._directory / name) or self._digest(name) == earlier.styles.get(name):
+            if is_ours(self._directory / name, "view") or self._digest(name) == earlier.styles.get(name):
                 remove(self._directory / name)
         if earlier.generation != now.generation:
             folder = self._support / earlier.generation

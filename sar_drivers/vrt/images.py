@@ -155,6 +155,8 @@ def abridged(names: Iterable[str], most: int = 12) -> str:
 def _at_height(product: Product, height_m: float) -> Product:
     if not (np.isfinite(height_m) and -1000 <= height_m <= 10_000):
         raise SarError(f"{product.main_file}: a scene height of {height_m:g} m is not on the Earth")
+    if not any(isinstance(layer.grid, RadarGrid) for layer in product.layers):
+        warn(f"{product.main_file}: is not in radar geometry, so the height changes nothing")
     moved = {
         grid: replace(grid, height_m=float(height_m)) if isinstance(grid, RadarGrid) else grid
         for grid in {layer.grid for layer in product.layers}

@@ -109,16 +109,17 @@ def product_json(product: Product) -> dict[str, str]:
 
 
 def as_json(items: Mapping[str, Any]) -> dict[str, str]:
-    return {key: json.dumps(_plain(value), separators=(",", ":")) for key, value in items.items()}
+    return {key: json.dumps(json_values(value), separators=(",", ":")) for key, value in items.items()}
 
 
-def _plain(value: Any) -> Any:
+def json_values(value: Any) -> Any:
+    """The same, in the types that JSON has."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: json_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [json_values(item) for item in value]
     if isinstance(value, float) and not -1e308 < value < 1e308:
         return None  # JSON has no NaN
     return str(value) if isinstance(value, Instant) else value

@@ -10,9 +10,11 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Literal
 
 from sar_drivers.errors import SarError, cause
 
+Kind = Literal["view", "map", "export", "picture"]
 _STAGING = re.compile(r"\.sar-drivers-([0-9a-f]{8})-(\d+)-[0-9a-f]{8}")
 _ABANDONED_AFTER_S = 2 * 86400
 _MARK_WITHIN_BYTES = 4 << 20
@@ -87,16 +89,26 @@ def remove(path: Path) -> None:
         shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
 
 
-def is_ours(path: Path) -> bool:
-    """By the mark in its metadata, not by a digest: GDAL rewrites a file to store statistics in it."""
+def mark(kind: Kind, path: Path) -> dict[str, str]:
+    """The metadata item by which a file is ours.
+
+    It is tied to the file's name, because GDAL copies metadata into all that a user derives from the file.
+    A digest of the content would not do, because GDAL rewrites a file to store statistics in it.
+    """
+    return {"SAR_DRIVERS_FILE": f"{kind}-{zlib.crc32(os.fsencode(path.name)):08x}"}
+
+
+def is_ours(path: Path, kind: Kind) -> bool:
     try:
+        if path.is_symlink() or not path.is_file():
+            return False
         with path.open("rb") as file:
-            return not path.is_symlink() and b"SAR_DRIVERS_FORMAT" in file.read(_MARK_WITHIN_BYTES)
+            return all(value.encode() in file.read(_MARK_WITHIN_BYTES) for value in mark(kind, path).values())
     except OSError:
         return False
 
 
-def require_replaceable(path: Path) -> None:
+def require_replaceable(path: Path, kind: Kind) -> None:
     is_empty = path.is_file() and not path.is_symlink() and not path.stat().st_size
-    if os.path.lexists(path) and not is_empty and not is_ours(path):
+    if os.path.lexists(path) and not is_empty and not is_ours(path, kind):
         raise SarError(f"{path}: exists, and is not ours to replace; move it, or write somewhere else")

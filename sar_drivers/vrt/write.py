@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,8 @@ class Request:
     georef: Georef = "both"
     height_m: float | None = None
     overviews: bool = False
+    #: Whether options that are not given are taken from the views that an earlier run left.
+    inherits: bool = True
 
     @property
     def selection(self) -> str:
@@ -75,6 +77,7 @@ def write_product(
     sources = {file: SourceRecord.of(file, directory) for file in product.files}
     folder = OutputFolder(directory, product.main_file, sources[product.main_file])
     earlier, kept = folder.earlier, folder.surviving_outputs()
+    request = _inheriting(request, product, earlier, kept)
     # Stored overviews took a pass over the pixels, so a later run keeps them.
     stores = bool(multilook and (request.overviews or (kept and earlier and earlier.options["overviews"])))
     options = request.options | {"overviews": stores}
@@ -88,7 +91,7 @@ def write_product(
         asked = catalogue.select(request.views, request.layers)
         outputs = _outputs(catalogue, asked, kept)
         composer = Composer(catalogue, support, sources, request.georef, stores)
-        vrts = {output.file: composer.vrt(*pair) for pair, output in outputs.items()}
+        vrts = {output.file: composer.vrt(*pair, output.file) for pair, output in outputs.items()}
         _warn_about_access(product, directory)
     folder.require_replaceable(vrts)
     styles = {f"{o.file[:-4]}.qml": style(*pair) for pair, o in outputs.items() if o.view == "sigma0_db"}
@@ -124,6 +127,20 @@ def write_product(
         )
         folder.publish(tree, manifest, is_private=any(file.holds_secret for file in sources))
     return [outputs[pair] for pair in asked]
+
+
+def _inheriting(request: Request, product: Product, earlier: Manifest | None, kept: list[Output]) -> Request:
+    """Adding a view must not move the views that are there."""
+    if not (request.inherits and earlier and kept and (request.views or request.layers)):
+        return request
+    height_m = earlier.options["height_m"] if request.height_m is None else request.height_m
+    georef = earlier.options["georef"] if request.georef == "both" else request.georef
+    if (height_m, georef) != (request.height_m, request.georef):
+        warn(
+            f"{product.main_file}: the --height and --georef of the views already in the folder are kept; "
+            "to drop them, convert all views again"
+        )
+    return replace(request, height_m=height_m, georef=georef)
 
 
 def _outputs(catalogue: Catalogue, asked: Iterable[Pair], kept: Iterable[Output]) -> dict[Pair, Output]:

@@ -1,46 +1,21 @@
-"""Files as people really have them, damaged ones, and ones that must not be trusted: for every mission."""
+"""Files as people really have them, and damaged ones, for every mission."""
 
 import json
 import os
-import re
 import shutil
-import sys
-import warnings
-import zipfile
 
 import h5py
 import numpy as np
 import pytest
-from helpers import assert_one_error, cli, run
+from helpers import assert_one_error, cli
 from helpers.checks import assert_refused, assert_same_on_every_gdal, read, tags
-from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, simulate
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from helpers.gdals import OTHER_PYTHONS, read_elsewhere
+from helpers.products import KINDS, SMALL, WRITERS, assert_same_samples, files_below, simulate, written
 
 import sar_drivers
-from sar_drivers import SarError, limits
-from sar_drivers.integration.summary import summarise
-from sar_drivers.simulate import capella, cosmo, iceye, terrasar
+from sar_drivers.simulate.acquisition import Acquisition
 
-KINDS = {
-    **{mission: (write, {}) for mission, write in WRITERS.items()},
-    "cosmo-tiff": (cosmo.write_ground_range, {"container": "tiff"}),
-    "cosmo-gtc": (cosmo.write_geocoded, {"product_type": "GTC_B"}),
-    "scansar": (terrasar.write_scansar, {"beams": 1}),
-    "mgd": (terrasar.write_mgd, {}),
-    "eec": (terrasar.write_geocoded, {}),
-    "iceye-grd": (iceye.write_grd, {}),
-    "iceye-cog": (iceye.write_cog, {}),
-    "pfa": (capella.write_pfa, {}),
-    "capella-geo": (capella.write_geocoded, {}),
-}
 unverified_is_fine = pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
-
-
-def written(kind, folder):
-    folder.mkdir(parents=True)
-    write, options = KINDS[kind]
-    return write(folder, SMALL, **options)
 
 
 def outcome(product, directory):
@@ -173,221 +148,11 @@ def test_names_cannot_drive_the_terminal(tmp_path):
     assert "\x1b" not in shown
 
 
-# --- mutation
-
-NUMBER_OR_WORD = re.compile(rb'(?<=[>" ,\[])[-+\w.:]+(?=[<" ,\]\n])')
-ODD_TEXTS = [
-    b"",
-    b"0",
-    b"-1",
-    b"1e308",
-    b"1e-320",
-    b"NaN",
-    b"99999999999",
-    b"x",
-    b"null",
-    b"[]",
-    b"2.5",
-    b"../x",
-]
-ODD_VALUES = [0, -1, 1e308, np.nan, 2**40, "", "x", [], [[1.0, 2.0]], np.zeros(3), np.array([b"a", b"b"])]
-
-
-def succeeds_or_refuses(folder):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        warnings.simplefilter("ignore", sar_drivers.SarWarning)
-        try:
-            product = sar_drivers.read_product(folder / "in")
-            json.dumps(summarise(product), allow_nan=False)
-            sar_drivers.write_vrts(product, folder / "out")
-        except SarError:
-            assert not (folder / "out").exists()
-    shutil.rmtree(folder / "out", ignore_errors=True)
-
-
-def mutate_hdf5(path, random):
-    with h5py.File(path, "r+") as file:
-        nodes = [file]
-        file.visititems(lambda _, node: nodes.append(node))
-        fields = [(node.attrs, key) for node in nodes for key in node.attrs]
-        fields += [(file, node.name) for node in nodes[1:]]
-        owner, key = random.choice(fields)
-        del owner[key]
-        if random.random() < 0.85:
-            owner[key] = random.choice(ODD_VALUES)
-
-
-def mutate_bytes(content, random):
-    words = list(NUMBER_OR_WORD.finditer(content))
-    if words and random.random() < 0.7:
-        word = random.choice(words[: random.choice([150, 600, len(words)])])
-        new = random.choice(ODD_TEXTS)
-        if content[:1] not in b"<{":  # keep a binary file's offsets
-            new = new.ljust(len(word[0]))[: len(word[0])]
-        return content[: word.start()] + new + content[word.end() :]
-    place = random.randrange(min(len(content), random.choice([64, 1200, 9000])))
-    return content[:place] + bytes([random.choice([0, 1, 127, 255])]) + content[place + 1 :]
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_mutated_input_gives_success_or_a_sar_error(tmp_path, kind):
-    written(kind, tmp_path / "in")
-    originals = files_below(tmp_path / "in")
-
-    @settings(max_examples=int(os.environ.get("SAR_DRIVERS_MUTATIONS", 25)))
-    @given(st.sampled_from(sorted(originals)), st.randoms(use_true_random=True))
-    def mutate(name, random):
-        path = tmp_path / "in" / name
-        try:
-            if path.suffix == ".h5" and random.random() < 0.8:
-                mutate_hdf5(path, random)
-            else:
-                path.write_bytes(mutate_bytes(originals[name], random))
-            succeeds_or_refuses(tmp_path)
-        finally:
-            path.write_bytes(originals[name])
-
-    mutate()
-
-
-# --- products that are not trusted
-
-
-def capped(*arguments):
-    """The command, with 1.5 GB of address space and 20 s of processor time."""
-    return run(
-        "sh",
-        "-c",
-        'ulimit -v 1500000; ulimit -t 20; exec "$@"',
-        "sh",
-        sys.executable,
-        "-m",
-        "sar_drivers",
-        *arguments,
-    )
-
-
-def main_xml(folder):
-    return next(simulate("terrasar", folder, SMALL).path.glob("*.xml"))
-
-
-@pytest.mark.parametrize(
-    "doctype",
-    [
-        '<!DOCTYPE level1Product [<!ENTITY e SYSTEM "secret.txt">]>',
-        '<!DOCTYPE level1Product [<!ENTITY a "aaaaaaaa"><!ENTITY b "&a;&a;&a;&a;"><!ENTITY e "&b;&b;&b;&b;">]>',
-        '<!DOCTYPE level1Product SYSTEM "outside.dtd">',
-    ],
-)
-def test_no_entity_is_expanded_and_no_dtd_is_read(tmp_path, doctype):
-    xml = main_xml(tmp_path)
-    (xml.parent / "secret.txt").write_text("s3cr3t")
-    (xml.parent / "outside.dtd").write_text('<!ENTITY e "s3cr3t">')
-    xml.write_text(doctype + re.sub("<imagingMode>", "<imagingMode>&e;", xml.read_text()))
-    done = cli("info", xml, cwd=xml.parent)
-    assert_one_error(done, xml, "entities")
-    assert "s3cr3t" not in done.stderr
-
-
-@pytest.mark.parametrize("outside", ["..", "IMAGEDATA/../..", "{}", "..\\"])
-def test_annotation_cannot_lead_outside_the_product(tmp_path, outside):
-    xml = main_xml(tmp_path)
-    shutil.move(next(xml.parent.rglob("*.cos")), tmp_path)
-    xml.write_text(xml.read_text().replace(">IMAGEDATA<", f">{outside.format(tmp_path)}<"))
-    assert_refused(xml, tmp_path / "out", "outside the product")
-
-
-@pytest.mark.parametrize("trick", ["link", "soft link to a link", "storage", "virtual"])
-@pytest.mark.parametrize(("mission", "name"), [("cosmo", "S01/SBI"), ("iceye", "s_i"), ("opera", "data/VV")])
-def test_hdf5_cannot_lead_outside_the_product(tmp_path, mission, name, trick):
-    path = simulate(mission, tmp_path / "in", SMALL).path
-    other = str(shutil.copy(path, tmp_path / "other.h5"))
-    with h5py.File(path, "r+") as file:
-        shape, dtype, attributes = file[name].shape, file[name].dtype, dict(file[name].attrs)
-        del file[name]
-        if "link" in trick:
-            file["elsewhere"] = h5py.ExternalLink(other, "/")
-            file[name] = (
-                h5py.ExternalLink(other, name) if trick == "link" else h5py.SoftLink(f"/elsewhere/{name}")
-            )
-        elif trick == "storage":
-            file.create_dataset(name, shape, dtype, external=[(other, 0, h5py.h5f.UNLIMITED)]).attrs.update(
-                attributes
-            )
-        else:
-            layout = h5py.VirtualLayout(shape, dtype)
-            layout[:] = h5py.VirtualSource(other, name, shape)
-            file.create_virtual_dataset(name, layout).attrs.update(attributes)
-    assert_refused(path, tmp_path / "out", "another file")
-
-
-def huge_annotation(folder):
-    os.truncate(xml := main_xml(folder), 8 << 30)
-    return xml
-
-
-def with_xml(addition):
-    def build(folder):
-        xml = main_xml(folder)
-        xml.write_text(xml.read_text().replace("</level1Product>", f"{addition()}</level1Product>"))
-        return xml
-
-    return build
-
-
-def many_state_vectors(folder):
-    xml = main_xml(folder)
-    xml.write_text(
-        re.sub(
-            r"(?s)<stateVec\b.*?</stateVec>",
-            lambda m: m[0] * limits.STATE_VECTORS.most,
-            xml.read_text(),
-            count=1,
-        )
-    )
-    return xml
-
-
-def with_image(**storage):
-    def build(folder):
-        path = simulate("cosmo", folder, SMALL).path
-        with h5py.File(path, "r+") as file:
-            attributes = dict(file["S01/SBI"].attrs)
-            del file["S01/SBI"]
-            file.create_dataset("S01/SBI", dtype="i2", **storage).attrs.update(attributes)
-        return path
-
-    return build
-
-
-def huge_array(folder):
-    path = simulate("iceye", folder, SMALL).path
-    with h5py.File(path, "r+") as file:
-        del file["posX"]
-        file.create_dataset("posX", (1 << 34,), "f8", chunks=(1024,))
-    return path
-
-
-def many_members(folder):
-    with zipfile.ZipFile(folder / "many.zip", "w") as archive:
-        for number in range(limits.ARCHIVE_MEMBERS.most + 1):
-            archive.writestr(str(number), b"")
-    return folder / "many.zip"
-
-
-@pytest.mark.parametrize(
-    ("build", "phrase"),
-    [
-        (huge_annotation, "bytes of annotation"),
-        (with_xml(lambda: "<a>" * 100 + "</a>" * 100), "levels of nesting"),
-        (with_xml(lambda: "<a/>" * 4_000_000), "elements of annotation"),
-        (many_state_vectors, "state vectors"),
-        (with_image(shape=(10**6, 10**6, 2), chunks=(1, 1, 2)), "chunks"),
-        (with_image(shape=(10**10, 4, 2), chunks=(10**6, 4, 2)), "pixels along one side"),
-        (huge_array, ""),
-        (many_members, "archive members"),
-    ],
-)
-def test_limits_hold_under_a_cap_on_memory_and_time(tmp_path, build, phrase):
-    assert_one_error(capped("vrt", build(tmp_path)), tmp_path, f"{phrase} exceed the limit")
+@pytest.mark.parametrize("gdal", OTHER_PYTHONS)
+def test_zooming_out_over_cosar_lines_with_no_valid_sample(tmp_path, gdal):
+    simulated = simulate("terrasar", tmp_path, Acquisition(rows=600, cols=300), ragged=True)
+    (vrt,) = sar_drivers.write_vrts(simulated.path, tmp_path / "out", views=["amplitude"])
+    shapes = [(600 // factor + extra, 300 // factor) for factor in (2, 3, 4, 7, 16) for extra in (0, 1)]
+    there = read_elsewhere(gdal, [{"path": vrt, "shape": shape} for shape in shapes])
+    for found in (*there, *(read(vrt, out_shape=shape) for shape in shapes)):
+        assert np.median(found) == pytest.approx(np.median(read(vrt)), rel=0.15)

@@ -13,7 +13,7 @@ from helpers import assert_one_error, cli, run, tool
 from helpers.checks import convert, read, tags
 from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, simulate
 
-from sar_drivers import SarError, write_vrts
+from sar_drivers import SarError, SarWarning, write_vrts
 
 # Runs the command, and dies without any tidying at the nth rename.
 KILLED_AT = """
@@ -56,6 +56,15 @@ def test_views_add_up_and_take_the_latest_options(product, out):
     assert len([path for path in (out / "support").glob("*/*") if path.is_dir()]) == 1
 
 
+def test_adding_a_view_does_not_move_the_others(product, out):
+    (sigma0,) = write_vrts(product.path, out, views=["sigma0"], height=800)
+    with pytest.warns(SarWarning, match="are kept"):
+        (beta0,) = write_vrts(product.path, out, views=["beta0"])
+    assert tags(sigma0)["SCENE_HEIGHT"] == tags(beta0)["SCENE_HEIGHT"] == "800.0"
+    write_vrts(product.path, out)
+    assert tags(sigma0)["SCENE_HEIGHT"] == "0.0"
+
+
 def test_the_users_files_are_never_replaced_or_deleted(product, out):
     vrts = convert(product.path, out)
     style = vrts["HH", "sigma0_db"].with_suffix(".qml")
@@ -88,7 +97,7 @@ def test_statistics_leave_the_product_alone_and_the_vrts_right(tmp_path, out, mi
             read(vrt), pixels, rtol=1e-5, atol=1e-4 * vrt.stem.endswith(("db", "noised"))
         )
     assert files_below(tmp_path / "in") == before
-    assert write_vrts(simulated.path, out, height=10) == vrts
+    assert write_vrts(simulated.path, out, georef="rpc") == vrts
 
 
 @pytest.mark.parametrize("is_second_run", [False, True])

@@ -157,17 +157,16 @@ def test_a_distant_file_takes_few_requests(tmp_path):
     write_sparse(path := tmp_path / "a.cos", [4000], 500, slice(37, -91))
     file = Distant(path)
     (burst,) = read_bursts(file)
-    assert [region[:4] for region in burst_pixels(burst).regions] == [(37, 0, 3872, 500)]
+    with pytest.warns(SarWarning, match="not all masked"):
+        assert [region[:4] for region in burst_pixels(burst).i.regions] == [(37, 0, 3872, 500)]
     assert file.requests < 32
 
 
 def test_what_a_distant_file_hides_is_warned_of(tmp_path):
     write_sparse(path := tmp_path / "a.cos", [2000, 2000], 500, slice(5, 9))
-    first, second = read_bursts(Distant(path))
-    with pytest.warns(SarWarning, match="cannot all be found"):
-        burst_pixels(first)
-    with pytest.warns(SarWarning, match="not masked after the first burst"):
-        burst_pixels(second)
+    for burst in read_bursts(Distant(path)):
+        with pytest.warns(SarWarning, match="not all masked"):
+            burst_pixels(burst)
 
 
 LINE = 4 * (12 + 2)

@@ -15,6 +15,18 @@ WRITERS = {
     "sicd": sicd.write,
     "opera": opera.write,
 }
+KINDS = {
+    **{mission: (write, {}) for mission, write in WRITERS.items()},
+    "cosmo-tiff": (cosmo.write_ground_range, {"container": "tiff"}),
+    "cosmo-gtc": (cosmo.write_geocoded, {"product_type": "GTC_B"}),
+    "scansar": (terrasar.write_scansar, {"beams": 1}),
+    "mgd": (terrasar.write_mgd, {}),
+    "eec": (terrasar.write_geocoded, {}),
+    "iceye-grd": (iceye.write_grd, {}),
+    "iceye-cog": (iceye.write_cog, {}),
+    "pfa": (capella.write_pfa, {}),
+    "capella-geo": (capella.write_geocoded, {}),
+}
 FOUR_MISSIONS = ("cosmo", "terrasar", "iceye", "capella")
 SMALL = Acquisition(rows=60, cols=70)
 
@@ -22,6 +34,12 @@ SMALL = Acquisition(rows=60, cols=70)
 def simulate(mission, folder, acquisition=None, **options):
     Path(folder).mkdir(parents=True, exist_ok=True)
     return WRITERS[mission](Path(folder), acquisition or Acquisition(), **options)
+
+
+def written(kind, folder):
+    folder.mkdir(parents=True)
+    write, options = KINDS[kind]
+    return write(folder, SMALL, **options)
 
 
 def stored(simulated):

@@ -71,7 +71,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(root):
-    """Yields the server's URL. It is a process of its own, since GDAL may hold this one's interpreter lock."""
+    """Yields its URL. It is a process of its own, since GDAL may hold this one's interpreter lock."""
     with Popen([sys.executable, "-P", __file__, str(root)], stdout=PIPE, text=True) as process:
         try:
             yield f"http://127.0.0.1:{int(process.stdout.readline())}"

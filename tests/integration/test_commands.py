@@ -15,9 +15,11 @@ from helpers.products import FOUR_MISSIONS, SMALL, simulate
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 
-REQUIRED_ITEMS = """SATELLITE_IDENTIFIER PRODUCT_TYPE BEAM_MODE ACQUISITION_START_TIME ACQUISITION_STOP_TIME ORBIT_DIRECTION
-PIXEL_SPACING LINE_SPACING NEAR_RANGE_INCIDENCE_ANGLE FAR_RANGE_INCIDENCE_ANGLE BETA_NOUGHT_LUT SIGMA_NOUGHT_LUT GAMMA_LUT
-SAR_DRIVERS_FORMAT"""
+REQUIRED_ITEMS = """
+    SATELLITE_IDENTIFIER PRODUCT_TYPE BEAM_MODE ACQUISITION_START_TIME ACQUISITION_STOP_TIME ORBIT_DIRECTION
+    PIXEL_SPACING LINE_SPACING NEAR_RANGE_INCIDENCE_ANGLE FAR_RANGE_INCIDENCE_ANGLE
+    BETA_NOUGHT_LUT SIGMA_NOUGHT_LUT GAMMA_LUT SAR_DRIVERS_FORMAT
+"""
 
 
 def test_the_checker_holds_for_every_sample(samples):
@@ -121,3 +123,10 @@ def test_the_demo(tmp_path):
         )
     assert read(tmp_path / "sar-demo/demo.png").std() > 30
     assert_one_error(cli("demo", tmp_path), "holds other files")
+
+
+def test_output_that_cannot_be_written_and_a_malformed_url(products):
+    command = sys.executable, "-m", "sar_drivers", "info", products["cosmo"].path
+    assert_one_error(run("sh", "-c", 'exec "$@" > /dev/full', "sh", *command), "No space left")
+    done = cli("info", "http://me:s3/cr3t@127.0.0.1:9/a.h5")
+    assert_one_error(done, "http://127.0.0.1:9/a.h5", "no valid URL")

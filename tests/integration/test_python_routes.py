@@ -115,7 +115,8 @@ def test_other_files_and_modes_are_left_alone(products, plain_tiff, tmp_path, pr
 
 
 def test_opening_another_file_loads_no_reader(plain_tiff):
-    script = "import sar_drivers, rasterio, sys; sar_drivers.register(); rasterio.open(sys.argv[1]); print(*sys.modules)"
+    script = "import sar_drivers, rasterio, sys; sar_drivers.register()\n"
+    script += "rasterio.open(sys.argv[1]); print(*sys.modules)"
     loaded = run(sys.executable, "-c", script, plain_tiff).stdout.split()
     assert "rasterio" in loaded
     assert not {"h5py", "tifffile", "jinja2"} & set(loaded)
@@ -124,8 +125,9 @@ def test_opening_another_file_loads_no_reader(plain_tiff):
 @pytest.mark.usefixtures("registered")
 def test_a_users_crop_of_a_product_opens_as_before(products, tmp_path):
     with rasterio.open(products["capella"].path, driver="GTiff") as source:
-        with rasterio.open(tmp_path / "crop.tif", "w", "GTiff", 9, 8, 1, dtype="complex_int16") as crop:
-            crop.update_tags(**source.tags())
+        items = source.tags()
+    with rasterio.open(tmp_path / "crop.tif", "w", "GTiff", 9, 8, 1, dtype="complex_int16") as crop:
+        crop.update_tags(**items)
     with pytest.warns(SarWarning, match="opened as a plain raster"):
         assert rasterio.open(tmp_path / "crop.tif").shape == (8, 9)
 

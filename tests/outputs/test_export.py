@@ -11,7 +11,8 @@ import sys
 import numpy as np
 import pytest
 import rasterio
-from helpers import assert_one_error, cli, run
+import rasterio.shutil
+from helpers import assert_one_error, cli, run, tool
 from helpers.checks import assert_calibrated, assert_located, convert, decibels, read, tags
 from helpers.plain import GAIN, plain_product
 from helpers.products import WRITERS, simulate
@@ -106,7 +107,8 @@ def test_an_exports_overviews_are_averaged_in_power(speckle, tmp_path):
 
 def test_stored_overviews_are_shared_and_free_of_speckle(speckle, tmp_path):
     vrts = {view: path for (_, view), path in convert(speckle[0], tmp_path, overviews=True).items()}
-    assert len(stored := list(tmp_path.rglob("*_power_*.tif"))) == 3
+    stored = list(tmp_path.rglob("*_power_*.tif"))
+    assert len(stored) == 3
     for level, factor in enumerate((2, 4, 8)):
         seen = {
             view: rasterio.open(path, overview_level=level).read(1)[:-1, 3:-1]
@@ -168,7 +170,7 @@ def test_a_map_grid_follows_the_window_and_the_looks(products, tmp_path):
     assert_located(path, products["opera"].acquisition.scene, within_px=0.1)
 
 
-@pytest.mark.parametrize("view", ["sigma0", "sigma0_db"])
+@pytest.mark.parametrize("view", ["sigma0", "sigma0_db", "amplitude"])
 def test_a_geocoded_export_is_the_geocoded_vrt(tmp_path, view):
     scene = Scene(hills_m=90)
     product = read_product(simulate("capella", tmp_path / "in", Acquisition(scene)).path)
@@ -278,3 +280,36 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(samples, tmp_path, 
     assert b"interrupted" in shown
     assert b"Traceback" not in shown
     assert not list(tmp_path.iterdir())
+
+
+def test_what_a_user_derived_or_added_is_not_replaced(products, tmp_path):
+    product = read_product(products["iceye"].path)
+    rasterio.shutil.copy(exported(product, tmp_path / "ours.tif"), tmp_path / "mine.tif")
+    with pytest.raises(SarError, match="not ours to replace"):
+        export(product, tmp_path / "mine.tif")
+    (tmp_path / "ours.tif.ovr").touch()
+    with pytest.raises(SarError, match=r"ours\.tif\.ovr"):
+        export(product, tmp_path / "ours.tif", view="sigma0_db")
+
+
+def test_an_export_beside_its_product_is_no_second_product(tmp_path):
+    path = simulate("iceye", tmp_path, SMALL).path
+    exported(path, path.with_suffix(".tif"))
+    assert read_product(tmp_path).main_file.local_path == path
+
+
+def test_one_burst_of_many_is_not_passed_off_as_the_scene(tmp_path):
+    with pytest.warns(SarWarning, match="leaves out 3 more"):
+        exported(terrasar.write_scansar(tmp_path, SMALL).path, tmp_path / "out.tif")
+
+
+def test_a_dem_need_only_cover_the_box(tmp_path):
+    scene = Scene(hills_m=60)
+    product = simulate("iceye", tmp_path / "in", Acquisition(scene)).path
+    window = "-projwin", 11.244, 43.5035, 11.256, 43.5
+    run(tool("gdal_translate"), *window, write_dem(tmp_path / "whole.tif", scene), tmp_path / "dem.tif")
+    options = {"on_map": MapOptions(dem=str(tmp_path / "dem.tif"))}
+    path = exported(product, tmp_path / "out.tif", box=(11.2448, 43.5005, 11.2552, 43.503), **options)
+    assert_located(path, scene, within_px=0.2, reflectors=2)
+    with pytest.raises(SarError, match="does not cover"):
+        exported(product, tmp_path / "out.tif", box=(11.2448, 43.498, 11.2552, 43.503), **options)

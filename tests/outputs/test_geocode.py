@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 import rasterio
@@ -14,6 +15,7 @@ from helpers.products import FOUR_MISSIONS, SMALL, simulate
 from pyproj import Transformer
 from rasterio.transform import from_origin
 
+import sar_drivers
 from sar_drivers import SarError, SarWarning, read_product
 from sar_drivers.outputs.geocode import geocode
 from sar_drivers.outputs.map_plan import MapOptions
@@ -176,6 +178,7 @@ def test_dems_that_will_not_do(hilly, tmp_path):
         ),
         "no data under": write_grid(tmp_path / "voids.tif", voids, transform, "EPSG:4979", nodata=-32768),
         "give --geoid": write_dem(tmp_path / "datum.tif", HILLS, crs="EPSG:4326+5705"),
+        "not on the Earth": write_grid(tmp_path / "undeclared.tif", voids, transform, "EPSG:4979"),
         "no such file": tmp_path / "absent.tif",
     }
     for phrase, path in dems.items():
@@ -185,8 +188,6 @@ def test_dems_that_will_not_do(hilly, tmp_path):
 
 
 def test_a_geocoded_product_keeps_its_grid(products, tmp_path):
-    import sar_drivers
-
     with (
         sar_drivers.open(products["opera"].path, "sigma0") as own,
         rasterio.open(mapped(products["opera"].path, tmp_path / "map.vrt")) as vrt,
@@ -239,3 +240,38 @@ def test_a_target_on_a_summit_of_the_vendors_geo_grid(samples, tmp_path):
         power = vrt.read(1, window=((top, top + 41), (left, left + 41)))
     centroid = (np.indices(power.shape) * power).sum(axis=(1, 2)) / power.sum() + (top + 0.5, left + 0.5)
     assert np.hypot(*(centroid - (row, col))) < 0.1
+
+
+@pytest.mark.parametrize("view", ["sigma0", "sigma0_db", "amplitude"])
+@pytest.mark.parametrize("crs", ["EPSG:4979", "EPSG:4326+5773"])
+def test_a_map_whose_dem_is_gone_fails_and_check_tells_why(hilly, tmp_path, view, crs):
+    geoid = write_grid(tmp_path / "geoid.tif", np.full((180, 360), 30, "f4"), from_origin(-180, 90, 1, 1))
+    dem = write_dem(tmp_path / "dem.tif", HILLS, crs=crs)
+    vrt = mapped(hilly[0], tmp_path / "map.vrt", view, dem=dem, **{"geoid": geoid} if "+" in crs else {})
+    dem.unlink()
+    for shape in (None, (100, 100)):
+        try:
+            assert read(vrt, out_shape=shape, masked=True).mask.all()
+        except rasterio.RasterioIOError:
+            continue
+    assert "dem.tif: the map's DEM is missing" in cli("check", tmp_path).stderr
+
+
+@pytest.mark.parametrize("gdal", OTHER_PYTHONS)
+def test_amplitude_is_resampled_in_power(hilly, tmp_path, gdal):
+    power = read(mapped(hilly[0], tmp_path / "beta0.vrt", "beta0"))
+    vrt = mapped(hilly[0], tmp_path / "map.vrt", "amplitude")
+    with h5py.File(hilly[0]) as file:
+        amplitude = np.sqrt(power / file["calibration_factor"][()])
+    np.testing.assert_allclose(read(vrt), amplitude, rtol=1e-4)
+    for found in read_elsewhere(gdal, [vrt, {"path": vrt, "shape": (100, 100)}]):
+        assert np.median(found[found > 0]) == pytest.approx(np.median(amplitude[amplitude > 0]), rel=0.05)
+
+
+def test_a_new_map_leaves_nothing_of_the_old_one(hilly, tmp_path):
+    for view in ("sigma0_db", "amplitude", "incidence"):
+        mapped(hilly[0], tmp_path / "map.vrt", view, dem=hilly[1])
+        assert (tmp_path / "map.qml").exists() == (view == "sigma0_db")
+        assert len(list(tmp_path.glob("map_support/map-*"))) == 1
+    radar = next(tmp_path.glob("map_support/*_sigma0.vrt"))
+    assert_one_error(cli("geocode", hilly[0], radar), "not ours to replace")

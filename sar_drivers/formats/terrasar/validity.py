@@ -21,25 +21,25 @@ _READ_WHOLE_BYTES = 4 << 20
 
 def burst_pixels(burst: Burst) -> Pixels:
     file, rows, cols = burst.file, burst.stored_rows, burst.cols
-    # GDAL's COSAR driver is the fastest route and masks each line itself, but it sees only the first burst.
+    # GDAL's COSAR driver is the fastest route and masks each line itself. But it sees only the first burst,
+    # and fails on a line with no valid sample, onto which a zoomed-out read strays whatever its window.
     by_driver = burst.number == 1
     if file.seeks_cheaply or file.size() <= _READ_WHOLE_BYTES:
         valid_cols = _read_line_bounds(burst)
-    elif by_driver:
-        valid_cols = _probe_empty_ends(burst)
     else:
-        valid_cols = np.tile([1, cols], (rows, 1))
-        warn(
-            f"{file}: the range validity of each line is not read from a remote or compressed file, so "
-            "invalid samples at the ends of lines are not masked after the first burst; use a local copy"
-        )
+        valid_cols = _probe_empty_ends(burst) if by_driver else np.tile([1, cols], (rows, 1))
+        if not (by_driver and valid_cols.all()):
+            warn(
+                f"{file}: the range validity of each line is not read from a remote or compressed file, so "
+                "invalid samples at the ends of lines are not all masked; use a local copy"
+            )
     col_spans, cols_fit = _spans(valid_cols, cols)
     row_spans, rows_fit = _spans(burst.valid_rows, rows)
     if not (cols_fit and rows_fit):
         warn(f"{file}: marks samples as valid that lie outside the image; it may be damaged")
-    by_driver &= cols_fit
-    if by_driver:  # it need only be kept off the lines with no valid sample, on which it fails
-        col_spans = np.where(col_spans[:, 1:] > 0, [0, cols], 0)
+    by_driver &= cols_fit and bool(col_spans[:, 1].all())
+    if by_driver:
+        col_spans = np.tile([0, cols], (rows, 1))
 
     found = tuple(_regions(burst, row_spans, col_spans))
     if not found:
@@ -103,11 +103,8 @@ def _probe_empty_ends(burst: Burst) -> Integers:
             continue
         empty, filled = end, rows // 2
         if is_empty(filled):
-            warn(
-                f"{burst.file}: has lines with no valid sample, which cannot all be found in a remote or "
-                "compressed file, and GDAL fails on reading one; use a local copy"
-            )
-            break
+            bounds[end] = 0
+            continue
         while abs(filled - empty) > 1:
             middle = (empty + filled) // 2
             empty, filled = (middle, filled) if is_empty(middle) else (empty, middle)

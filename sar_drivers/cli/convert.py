@@ -14,7 +14,7 @@ from sar_drivers.errors import SarError, printable
 from sar_drivers.files import locate
 from sar_drivers.formats import Found, find_products
 from sar_drivers.integration import batch
-from sar_drivers.integration.convert import default_directory
+from sar_drivers.integration.convert import default_directory, readable_path
 from sar_drivers.outputs.parallel import usable_cores
 from sar_drivers.progress import tracked
 from sar_drivers.vrt.footprints import INDEX_NAME
@@ -92,7 +92,7 @@ def _gather(
     for path in paths:
         for item in find_products(path):
             if isinstance(item, Found):
-                directory, main = (output or default_directory(item)).absolute(), item.main_file
+                directory, main = readable_path(output or default_directory(item)).absolute(), item.main_file
                 job = batch.Job(item.format, main.address, directory, request)
                 first = jobs.setdefault((directory, main.stem), job)
                 if os.path.realpath(first.address) == os.path.realpath(job.address):

@@ -170,10 +170,10 @@ def quicklook(product: str, output: Path, layer: str | None, size: int) -> None:
 )
 def stac(product: str, output: Path | None) -> None:
     """Print a STAC Item whose assets are the VRTs, which are written as by `vrt` if they are not there."""
-    from sar_drivers.integration.convert import default_directory, outputs_in
+    from sar_drivers.integration.convert import default_directory, outputs_in, readable_path
     from sar_drivers.outputs.stac import require_datable, stac_item
 
     found = find_product(product)
-    described, directory = found.read(), (output or default_directory(found)).absolute()
+    described, directory = found.read(), readable_path(output or default_directory(found)).absolute()
     require_datable(described)
     print(json.dumps(stac_item(described, directory, outputs_in(found, directory)), indent=1))

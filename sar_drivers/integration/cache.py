@@ -28,8 +28,14 @@ def _default_root() -> str:
     return user_cache_dir("sar-drivers")
 
 
+@cache
+def _without_links(folder: str) -> str:
+    """GDAL 3.12 cancels ".." against the name before it, so it must not reach a VRT through a link."""
+    return os.path.realpath(folder)
+
+
 def cache_root() -> str:
-    return os.path.abspath(os.environ.get("SAR_DRIVERS_CACHE") or _default_root())
+    return _without_links(absolute(os.environ.get("SAR_DRIVERS_CACHE") or _default_root()))
 
 
 def absolute(path: str) -> str:

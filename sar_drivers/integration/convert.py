@@ -31,7 +31,7 @@ def write_vrts(
     request = Request(
         views=_names(views), layers=_names(layers), georef=georef, height_m=height, overviews=overviews
     )
-    folder = Path(directory)
+    folder = readable_path(Path(directory))
     if isinstance(path_or_product, Product):
         outputs = write_product(path_or_product, folder, request, _multilook)
     else:
@@ -44,6 +44,12 @@ def convert(found: Found, directory: Path, request: Request) -> tuple[list[Outpu
     if (outputs := current_outputs(found.main_file, directory, request)) is not None:
         return outputs, True
     return write_product(found.read(), directory, request, _multilook), False
+
+
+def readable_path(folder: Path) -> Path:
+    """The folder as named, or without its links: GDAL 3.12 cancels ".." against the name before it."""
+    real = Path(os.path.realpath(folder))
+    return folder if real == folder.absolute() else real
 
 
 def outputs_in(found: Found, directory: Path) -> list[Output]:

@@ -61,7 +61,7 @@ def run_demo(directory: Path) -> list[DemoResult]:
             (tree / folder).mkdir()
             write(tree / folder, acquisition, seed=seed)
         merge(tree, directory, [])
-    with gdal_session(directory), staging(directory, directory) as stage:
+    with staging(directory, directory) as stage, gdal_session(directory):
         results = [_measure(directory, folder, acquisition, stage) for folder, _, acquisition in _PASSES]
         panels = np.hstack([_panel(directory / result.map_file) for result in results])
         (stage / PICTURE_NAME).write_bytes(png(panels[None], directory / PICTURE_NAME))

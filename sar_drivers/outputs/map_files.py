@@ -77,7 +77,8 @@ class _Stages:
         return Name(str(name), not Path(str(name)).is_absolute())
 
     def outside(self, name: object) -> Name:
-        return Name("./" + posixpath.normpath(f"{self._folder.parent.name}/{self._folder.name}/{name}"), True)
+        # No "./": GDAL 3.12 would let it cancel a later "..".
+        return Name(posixpath.normpath(f"{self._folder.parent.name}/{self._folder.name}/{name}"), True)
 
     def halves(self, name: str, rows: int, cols: int) -> list[tuple[Source, ...]]:
         """A VRT with one source borrows that source's overviews, and GDAL then skips its pixel function:

@@ -156,3 +156,14 @@ def test_zooming_out_over_cosar_lines_with_no_valid_sample(tmp_path, gdal):
     there = read_elsewhere(gdal, [{"path": vrt, "shape": shape} for shape in shapes])
     for found in (*there, *(read(vrt, out_shape=shape) for shape in shapes)):
         assert np.median(found) == pytest.approx(np.median(read(vrt)), rel=0.15)
+
+
+@pytest.mark.parametrize("mission", WRITERS)
+def test_an_output_folder_or_a_cache_behind_a_link(products, tmp_path, monkeypatch, mission):
+    (tmp_path / "deep" / "er").mkdir(parents=True)
+    (link := tmp_path / "link").symlink_to(tmp_path / "deep" / "er")
+    monkeypatch.setenv("SAR_DRIVERS_CACHE", str(link / "cache"))
+    path = products[mission].path
+    written = sar_drivers.write_vrts(path, link / "a", views=["sigma0"])
+    printed = cli("vrt", path, "-o", link / "b", "--view", "sigma0").stdout.strip()
+    assert_same_on_every_gdal(*written, printed, sar_drivers.open(path, "sigma0").name)

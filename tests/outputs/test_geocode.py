@@ -11,7 +11,7 @@ import rasterio
 from helpers import assert_one_error, cli, run, tool
 from helpers.checks import assert_calibrated, assert_located, assert_valid_vrt, decibels, read, tags
 from helpers.gdals import OTHER_PYTHONS, read_elsewhere
-from helpers.products import FOUR_MISSIONS, SMALL, simulate
+from helpers.products import FOUR_MISSIONS, SMALL, WRITERS, simulate
 from pyproj import Transformer
 from rasterio.transform import from_origin
 
@@ -275,3 +275,14 @@ def test_a_new_map_leaves_nothing_of_the_old_one(hilly, tmp_path):
         assert len(list(tmp_path.glob("map_support/map-*"))) == 1
     radar = next(tmp_path.glob("map_support/*_sigma0.vrt"))
     assert_one_error(cli("geocode", hilly[0], radar), "not ours to replace")
+
+
+@pytest.mark.parametrize("mission", WRITERS)
+def test_every_gdal_follows_a_maps_relative_paths(products, hilly, tmp_path, mission):
+    options = {} if mission == "opera" else {"dem": hilly[1]}
+    vrts = [
+        mapped(products[mission].path, tmp_path / f"{v}.vrt", v, **options) for v in ("sigma0", "amplitude")
+    ]
+    for gdal in OTHER_PYTHONS:
+        for vrt, there in zip(vrts, read_elsewhere(gdal, vrts), strict=True):
+            assert there.mean() == pytest.approx(read(vrt).mean(), rel=0.01)

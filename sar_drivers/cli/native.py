@@ -18,8 +18,7 @@ from sar_drivers.vrt.views import VIEWS
 @click.option("--layer", metavar="L", help="[default: all polarisations of the first grid]")
 def path(product: str, view: str | None, layer: str | None) -> None:
     """Print the path of a view's VRT in the cache, for any GDAL program to open."""
-    name = DatasetName.parse(product)
-    print_path(cached_vrt(DatasetName(view or name.view, layer or name.layer, name.path)))
+    print_path(cached_vrt(DatasetName.parse(product).picking(view, layer)))
 
 
 @click.command("install-plugin")

@@ -28,5 +28,9 @@ class DatasetName(NamedTuple):
         is_quoted = len(path) > 2 and path[0] == path[-1] == '"'  # as GDAL's own subdataset names have it
         return cls(fields[1], fields[2], path[1:-1] if is_quoted else path)
 
+    def picking(self, view: str | None, layer: str | None) -> "DatasetName":
+        """With this view and layer in place of its own, where they are given."""
+        return DatasetName(view or self.view, layer or self.layer, self.path)
+
     def __str__(self) -> str:
         return f"{PREFIX}{self.view}:{self.layer}:{self.path}"

@@ -15,5 +15,4 @@ def open(path: str | os.PathLike[str], view: str | None = None, layer: str | Non
     `path` is the product's folder, any main file of it, its archive, a URL or a `SAR:` name. The default is
     the stored values of the first grid, with a band for each polarisation. Raises SarError.
     """
-    name = DatasetName.parse(os.fspath(path))
-    return rasterio.open(cached_vrt(DatasetName(view or name.view, layer or name.layer, name.path)))
+    return rasterio.open(cached_vrt(DatasetName.parse(os.fspath(path)).picking(view, layer)))

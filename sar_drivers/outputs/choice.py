@@ -16,12 +16,9 @@ def choose(catalogue: Catalogue, view: str | None, layer: str | None) -> tuple[I
                 f"{catalogue.file}: this shows amplitude, since there is no sigma0: {image.missing['sigma0']}"
             )
     image, view = catalogue.pick(view, layer)
-    others = [
-        each for each in catalogue.images if len(each.layers) == 1 and each.layers[0] not in image.layers
-    ]
-    if not layer and (
-        count := sum(isinstance(each.layers[0].meaning, type(image.layers[0].meaning)) for each in others)
-    ):
+    kind = type(image.layers[0].meaning)
+    count = sum(isinstance(each.meaning, kind) for each in catalogue.product.layers) - len(image.layers)
+    if count and not layer:
         warn(f"{catalogue.file}: this shows layer {image.name} and leaves out {count} more; give --layer")
     image.warn_if_unverified(view)
     return image, view

@@ -8,7 +8,8 @@ import numpy as np
 from rasterio.warp import transform
 
 from sar_drivers.errors import SarError
-from sar_drivers.geometry import SPEED_OF_LIGHT, unwrap_longitude
+from sar_drivers.formats.common.locating import slant_range_timing
+from sar_drivers.geometry import unwrap_longitude
 from sar_drivers.model import Backscatter, Calibration, Field, Grid, Layer, MapGrid, RadarGrid
 from sar_drivers.outputs.compute import Cut
 from sar_drivers.outputs.looks import Looks
@@ -146,12 +147,10 @@ def _cut_details(layer: Layer, cut: Cut) -> dict[str, Any]:
     timing = layer.details.get("TIMING", {})
     if {"first_line_time", "line_interval_s", "near_range_m", "range_spacing_m"} <= set(timing):
         row, col = (float(centre[0]) for centre in cut.to_source(np.zeros(1), np.zeros(1)))
-        near_range_m = timing["near_range_m"] + col * timing["range_spacing_m"]
-        details["TIMING"] = {
-            "first_line_time": timing["first_line_time"] + row * timing["line_interval_s"],
-            "line_interval_s": timing["line_interval_s"] * cut.looks.rows,
-            "near_range_m": near_range_m,
-            "range_spacing_m": timing["range_spacing_m"] * cut.looks.cols,
-            "near_range_time_s": 2 * near_range_m / SPEED_OF_LIGHT,
-        }
+        details["TIMING"] = slant_range_timing(
+            timing["first_line_time"] + row * timing["line_interval_s"],
+            timing["line_interval_s"] * cut.looks.rows,
+            timing["near_range_m"] + col * timing["range_spacing_m"],
+            timing["range_spacing_m"] * cut.looks.cols,
+        )
     return details

@@ -20,7 +20,7 @@ from sar_drivers.outputs.target import claim_output
 from sar_drivers.outputs.warping import map_metadata
 from sar_drivers.vrt import metadata
 from sar_drivers.vrt.compose import overview_factors
-from sar_drivers.vrt.document import Band, Header, Name, Source, render_vrt
+from sar_drivers.vrt.document import Band, Header, Source, as_given, render_vrt
 from sar_drivers.vrt.header import describe, placement
 from sar_drivers.vrt.images import Catalogue, Image
 from sar_drivers.vrt.publish import mark, staging
@@ -79,9 +79,7 @@ def _assemble(pixels: Path, layout: Layout, header: Header, image: Image, view: 
     ]
     labels = [metadata.band_label(views, view, {}) for views in image.bands]
     vrt = pixels.with_name("out.vrt")
-    vrt.write_bytes(
-        render_vrt(layout.rows, layout.cols, bands, lambda name: Name(str(name), True), header, labels)
-    )
+    vrt.write_bytes(render_vrt(layout.rows, layout.cols, bands, as_given, header, labels))
     # Speckle in floating point does not compress. The blank corners of a map do, and so do integers.
     packs = header.map_grid is not None or "Float" not in layout.dtype
     options = (

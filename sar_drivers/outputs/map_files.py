@@ -15,7 +15,7 @@ from sar_drivers.outputs.warping import dem_path, map_metadata, warped_vrt
 from sar_drivers.vrt import metadata
 from sar_drivers.vrt.chain import decibel_band
 from sar_drivers.vrt.compose import overview_factors
-from sar_drivers.vrt.document import Band, Header, Label, Name, Source, render_vrt
+from sar_drivers.vrt.document import Band, Header, Label, Name, Source, as_given, render_vrt
 from sar_drivers.vrt.images import Image
 from sar_drivers.vrt.manifest import NEEDS_NAME
 from sar_drivers.vrt.publish import mark
@@ -40,7 +40,7 @@ def map_files(
         bands = [Band(dtype, (*guard, *part)) for part in stages.halves(source, image.rows, image.cols)]
         if view == "amplitude":
             bands = stages.function("radar", bands, image, lambda s: Band("Float32", (s,), None, "intensity"))
-        source = stages.with_overviews("source.vrt", bands, image, stages.inside)
+        source = stages.with_overviews("source.vrt", bands, image, as_given)
 
     labels = [metadata.band_label(views, view, {}) for views in image.bands]
     items = metadata.image_metadata(image) | metadata.view_metadata(image, view) | mark("map", path)
@@ -73,9 +73,6 @@ class _Stages:
         self._folder, self._numbers = folder, range(1, bands + 1)
         self.files: dict[str, bytes] = {}
 
-    def inside(self, name: object) -> Name:
-        return Name(str(name), not Path(str(name)).is_absolute())
-
     def outside(self, name: object) -> Name:
         # No "./": GDAL 3.12 would let it cancel a later "..".
         return Name(posixpath.normpath(f"{self._folder.parent.name}/{self._folder.name}/{name}"), True)
@@ -88,7 +85,7 @@ class _Stages:
     def function(
         self, name: str, bands: list[Band], size: Image | MapPlan, of: Callable[[Source], Band]
     ) -> list[Band]:
-        self.files[f"{name}.vrt"] = render_vrt(size.rows, size.cols, bands, self.inside)
+        self.files[f"{name}.vrt"] = render_vrt(size.rows, size.cols, bands, as_given)
         return [of(Source(f"{name}.vrt", (0, 0, size.rows, size.cols), number)) for number in self._numbers]
 
     def with_overviews(
@@ -105,9 +102,7 @@ class _Stages:
             bands = self.function("joined", bands, size, lambda source: Band(bands[0].dtype, (source,)))
         factors = {f"overview{factor}_{name}": factor for factor in overview_factors(size.rows, size.cols)}
         for file, factor in factors.items():
-            self.files[file] = render_vrt(
-                ceil(size.rows / factor), ceil(size.cols / factor), bands, self.inside
-            )
+            self.files[file] = render_vrt(ceil(size.rows / factor), ceil(size.cols / factor), bands, as_given)
         header = replace(header or Header(), overviews=list(factors))
         self.files[name] = render_vrt(size.rows, size.cols, bands, name_of, header, labels)
         return name

@@ -9,7 +9,7 @@ import rasterio
 from rasterio.io import MemoryFile
 
 from sar_drivers.errors import SarError, warn
-from sar_drivers.model import Product, Quantity, Unlocated
+from sar_drivers.model import Product, Quantity, RadarGrid, Unlocated
 from sar_drivers.outputs.choice import choose
 from sar_drivers.outputs.compute import Cut
 from sar_drivers.outputs.cropping import cut_image
@@ -28,7 +28,7 @@ def quicklook(product: Product, path: Path, *, layer: str | None = None, size: i
     """A PNG of at most `size` pixels a side, transparent where there is no data."""
     path = claim_output(path, "picture")
     # A picture's shape does not depend on the scene's height, so an unknown one needs no warning.
-    known = [layer.grid.height_m for layer in product.layers if hasattr(layer.grid, "height_m")]
+    known = [layer.grid.height_m for layer in product.layers if isinstance(layer.grid, RadarGrid)]
     image, view = choose(Catalogue(product, 0.0 if None in known else None), None, layer)
     file = product.main_file
     with staging(path.parent, path) as stage, gdal_session(file):

@@ -11,7 +11,7 @@ from sar_drivers.geometry import Floats, Rpc, unwrap_longitude
 from sar_drivers.model import MapGrid
 from sar_drivers.outputs.datum import to_ellipsoid
 from sar_drivers.outputs.sampling import horizontal_crs, is_inside, open_map, pixels_at, sample, window_around
-from sar_drivers.vrt.document import Band, Header, Name, Source, render_vrt
+from sar_drivers.vrt.document import Band, Header, Source, as_given, render_vrt
 from sar_drivers.vrt.lut import Lut
 
 _LAND_M = (-500.0, 9000.0)
@@ -65,13 +65,10 @@ class Terrain:
         heights = Band("Float32", sources, np.nan, "sum", arguments={"propagateNoData": "true"})
         filled = Band("Float32", (Source("sum.vrt", (0, 0, rows, cols), nodata=np.nan),), -32768)
 
-        def name_of(target: object) -> Name:
-            return Name(str(target), target != self.name)
-
         return {
             "geoid.tif": self.offsets.geotiff(),
-            "sum.vrt": render_vrt(rows, cols, [heights], name_of),
-            "dem.vrt": render_vrt(rows, cols, [filled], name_of, Header(map_grid=grid)),
+            "sum.vrt": render_vrt(rows, cols, [heights], as_given),
+            "dem.vrt": render_vrt(rows, cols, [filled], as_given, Header(map_grid=grid)),
         }
 
 

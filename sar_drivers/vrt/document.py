@@ -1,5 +1,6 @@
 """The parts of a VRT document, and rendering them through the templates."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -33,6 +34,11 @@ Target = Location | str | Subdataset
 class Name(NamedTuple):
     text: str
     is_relative: bool
+
+
+def as_given(target: object) -> Name:
+    """A name as it stands: relative to the VRT, unless it is absolute."""
+    return Name(str(target), not os.path.isabs(str(target)))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -59,13 +60,19 @@ def vrt(
     """Write the VRTs of each product, or of all the products in a tree."""
     request = Request(views=views, layers=layers, georef=georef, height_m=height, overviews=overviews)
     work, tally = _gather(products, output, request)
-    results: Iterable[batch.Result]
     if scheduler and work:
         results = batch.run_on_cluster(work, scheduler)
     else:
         results = batch.run_locally(work, jobs or usable_cores())
+    with closing(results):
+        _report(tracked(results, "Converting", len(work)) if len(work) > 1 else results, tally, as_json)
+    if tally["failed"]:
+        raise click.exceptions.Exit(1)
+
+
+def _report(results: Iterable[batch.Result], tally: Counter[str], as_json: bool) -> None:
     listing = _JsonListing() if as_json else None
-    for result in tracked(results, "Converting", len(work)) if len(work) > 1 else results:
+    for result in results:
         tally["failed" if result.error else "up to date" if result.was_current else "converted"] += 1
         for warning in result.warnings:
             say("warning", warning)
@@ -80,8 +87,6 @@ def vrt(
     if tally.total() > 1:
         counts = ", ".join(f"{tally[state]} {state}" for state in ("converted", "up to date", "failed"))
         print(f"{tally.total()} products: {counts}", file=sys.stderr)
-    if tally["failed"]:
-        raise click.exceptions.Exit(1)
 
 
 def _gather(

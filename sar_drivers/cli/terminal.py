@@ -1,9 +1,7 @@
 """Errors, warnings and progress on standard error, one line each and never a traceback."""
 
 import os
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -12,6 +10,7 @@ import click
 
 from sar_drivers import progress
 from sar_drivers.errors import SarError, SarWarning, cause, printable
+from sar_drivers.interrupts import unwinding
 
 _INTERRUPTED = 130
 
@@ -31,11 +30,7 @@ def reporting() -> Iterator[None]:
     with ExitStack() as stack:
         heard = stack.enter_context(warnings.catch_warnings(record=True))
         warnings.simplefilter("always", SarWarning)
-        if threading.current_thread() is threading.main_thread():
-            # Unwind on SIGTERM as on Ctrl-C, so that no staged file stays.
-            stack.callback(
-                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
-            )
+        stack.enter_context(unwinding())
         if sys.stderr.isatty():
             stack.callback(progress.listener.reset, progress.listener.set(_bar))
         try:

@@ -1,10 +1,9 @@
 """Converting many products: on all cores, or on a Dask cluster."""
 
-import signal
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -53,60 +52,27 @@ def _failed(job: Job, problem: str) -> Result:
     return Result(job, error=str(SarError(f"{locate(job.address)}: could not be converted: {problem}")))
 
 
-def run_locally(jobs: list[Job], processes: int) -> Iterator[Result]:
-    """Results as they finish."""
+def run_locally(jobs: list[Job], processes: int) -> Generator[Result, None, None]:
+    """Results as they finish. Closing this stops the workers."""
     if min(processes, len(jobs)) <= 1:
         yield from map(run_job, jobs)
         return
-    waiting = iter(jobs)
-    while suspects := (yield from _run_in_pool(waiting, min(processes, len(jobs)))):
-        # A worker died, and took all unfinished jobs with it. Alone, only the guilty one dies again.
-        for job in suspects:
-            if (yield from _run_in_pool(iter([job]), 1)):
-                yield _failed(job, "its worker process died")
+    from sar_drivers.integration.workers import as_finished
+
+    orphaned = []
+    with closing(as_finished(run_job, jobs, processes)) as finished:
+        for job, result in finished:
+            if result:
+                yield result
+            else:
+                orphaned.append(job)
+    # Once more and one at a time, in case it was memory that ran out.
+    with closing(as_finished(run_job, orphaned, 1)) as finished:
+        for job, result in finished:
+            yield result or _failed(job, "its worker process died")
 
 
-def _run_in_pool(waiting: Iterator[Job], processes: int) -> Generator[Result, None, list[Job]]:
-    """Returns the jobs that were under way when a worker died, if one did."""
-    from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-    from multiprocessing import active_children, get_context
-
-    # Forking would copy the progress bar's thread and its locks.
-    pool = ProcessPoolExecutor(processes, get_context("spawn"), initializer=_start_worker)
-    running: dict[Future[Result], Job] = {}
-    submitting: list[Job] = []
-    try:
-        while True:
-            submitting += islice(waiting, 2 * processes - len(running))
-            while submitting:
-                future = pool.submit(run_job, submitting[0])
-                running[future] = submitting.pop(0)
-            if not running:
-                return []
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield future.result()
-                del running[future]
-    except BrokenExecutor:
-        return [*running.values(), *submitting]
-    except BaseException:
-        for worker in active_children():
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _start_worker() -> None:
-    """Ctrl-C is the parent's to handle. It then ends the workers, which unwind and tidy up."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, _unwind)
-
-
-def _unwind(*_: object) -> None:
-    raise SystemExit(1)
-
-
-def run_on_cluster(jobs: Iterable[Job], scheduler: str) -> Iterator[Result]:
+def run_on_cluster(jobs: Iterable[Job], scheduler: str) -> Generator[Result, None, None]:
     """Results as they finish. The workers must see the products and the output under the same paths."""
     try:
         from distributed import Client, as_completed

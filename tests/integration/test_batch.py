@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -45,6 +46,23 @@ def started(*arguments):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
+
+
+def workers_of(process):
+    while True:
+        assert process.poll() is None, process.stderr.read()
+        with suppress(psutil.Error):  # another child came and went
+            children = psutil.Process(process.pid).children()
+            if len(workers := [child for child in children if "spawn_main" in str(child.cmdline())]) == 2:
+                return workers
+        time.sleep(0.005)
+
+
+def assert_only_whole_folders(folder):
+    assert not list(folder.glob(".*"))
+    if written := list(folder.glob("*_vrt")):
+        checked = cli("check", folder)
+        assert (checked.returncode, checked.stdout.count("ok ")) == (0, len(written))
 
 
 def wait_for_first_output(folder, process):
@@ -93,25 +111,38 @@ def test_many_products_into_one_folder(tree, tmp_path):
     assert len(done.stdout.splitlines()) == 6
 
 
-def test_a_worker_process_that_dies_costs_no_product(many):
+@pytest.mark.parametrize("victims", [slice(0, 1), slice(1, 2), slice(0, 2)], ids=["first", "second", "both"])
+def test_a_worker_process_that_dies_costs_no_product(many, victims):
     process = started(many[0], "--jobs", 2)
+    workers = workers_of(process)
     wait_for_first_output(many[0], process)
-    next(
-        child for child in psutil.Process(process.pid).children() if "spawn_main" in str(child.cmdline())
-    ).kill()
+    for worker in workers[victims]:
+        worker.kill()
     assert_all_converted(process, *many)
 
 
-def test_ctrl_c_stops_the_workers_and_leaves_only_whole_folders(many):
+@pytest.mark.parametrize("moment", ["loading", "working"])
+def test_ctrl_c_stops_the_workers_and_leaves_only_whole_folders(many, moment):
     process = started(many[0], "--jobs", 2)
-    wait_for_first_output(many[0], process)
-    workers = psutil.Process(process.pid).children()
+    workers = workers_of(process)
+    if moment == "working":
+        wait_for_first_output(many[0], process)
+    else:
+        time.sleep(0.05)
     os.killpg(process.pid, signal.SIGINT)
     _, errors = process.communicate(timeout=60)
     assert (process.returncode, errors) == (130, "error: interrupted; nothing half-written is left\n")
-    assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in psutil.wait_procs(workers, 10)[1])
-    assert not list(many[0].glob(".*"))
-    assert cli("check", many[0]).returncode == 0
+    assert not any(worker.is_running() for worker in workers)
+    assert_only_whole_folders(many[0])
+
+
+def test_workers_do_not_outlive_a_killed_command(many):
+    process = started(many[0], "--jobs", 2)
+    wait_for_first_output(many[0], process)
+    process.kill()
+    # The workers hold the same pipes, so this returns only once they have gone.
+    assert process.communicate(timeout=60)[1] == ""
+    assert_only_whole_folders(many[0])
 
 
 def test_a_dask_cluster_that_loses_a_worker(many, tmp_path):

@@ -2,8 +2,10 @@
 
 from contextlib import contextmanager
 
+import numpy as np
 from lxml import etree
 
+from sar_drivers.geometry import to_ecef
 from sar_drivers.simulate.acquisition import Acquisition
 
 #: For tests that need neither reflectors nor the meadow.
@@ -42,3 +44,10 @@ def set_word(path, offset, value):
     with path.open("r+b") as file:
         file.seek(offset)
         file.write(value.to_bytes(4))
+
+
+def miss_m(layer, acquisition, row=0, col=0):
+    """How far the layer's first pixel is from that pixel of the acquisition."""
+    height = acquisition.scene.height_m
+    found, wanted = layer.grid.model.to_ground(0, 0, height), acquisition.pixel_ground(row, col, height)
+    return np.linalg.norm(to_ecef(*found, height) - to_ecef(*wanted, height))

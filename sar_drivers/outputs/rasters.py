@@ -21,6 +21,7 @@ from sar_drivers.progress import tracked
 Array = NDArray[Any]
 TILE = 256
 _CACHE_BYTES = 48 << 20
+_NO_SIDE_FILES = {"GDAL_PAM_ENABLED": False, "CPL_VSIL_GZIP_WRITE_PROPERTIES": False}
 
 
 class Block(NamedTuple):
@@ -59,7 +60,7 @@ class Layout:
 @contextmanager
 def gdal_session(file: object) -> Iterator[None]:
     """GDAL with a small cache and no side files, and with its errors as SarError about `file`."""
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED=False):
+    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, **_NO_SIDE_FILES):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         try:
             yield
@@ -76,7 +77,7 @@ def shared_reader(path: Path | str) -> Iterator[Callable[[Block], Array]]:
     datasets = PerThread(lambda: rasterio.open(path, sharing=False))
 
     def read(block: Block) -> Array:
-        with rasterio.Env():  # a new thread has no handler for GDAL's messages
+        with rasterio.Env(**_NO_SIDE_FILES):  # a new thread has no handler for GDAL's messages
             return np.asarray(datasets.get().read(window=block.window))
 
     try:

@@ -68,6 +68,15 @@ def test_each_mission_in_each_archive(products, tmp_path, mission):
     assert len([path for path in tmp_path.iterdir() if path.suffix != ".properties"]) == 2 * len(KINDS)
 
 
+@pytest.mark.parametrize("mission", ["cosmo", "terrasar", "opera"])
+def test_an_export_leaves_nothing_beside_a_compressed_archive(products, tmp_path, mission):
+    (tmp_path / "in").mkdir()
+    archive = pack(tmp_path / "in" / "order.tar.gz", delivery(products[mission]))
+    assert cli("export", archive, tmp_path / "out.tif", "--view", "complex").returncode == 0
+    assert_same_samples(read(tmp_path / "out.tif"), products[mission])
+    assert list(archive.parent.iterdir()) == [archive]
+
+
 @pytest.mark.parametrize("name", KINDS)
 def test_shuffled_hdf5_in_an_archive(tmp_path, name):
     simulated = simulate(

@@ -35,35 +35,40 @@ def open_natively(name: str, host: Host) -> Any:
         return host.open(cached_vrt(DatasetName.parse(name)))
     if name.endswith(_NEVER_PRODUCTS):
         return host.open(name)
-    asked = _is_named_like_a_product(name)
-    if not asked and name.endswith((".tif", ".tiff")):  # the usual case, which gets no look of our own first
-        head = b"II*"
-    elif not (head := _head(name)):
+    is_likely = _is_named_like_a_product(name)
+    if not is_likely and name.endswith((".tif", ".tiff")):  # the usual case: no look of our own first
+        return _host_first(name, host, b"II*")
+    if not (head := _head(name)):
         return host.open(name)
-    elif vrt := Entry.of(DatasetName("", "", name), host.lists_views).lookup():
+    if vrt := Entry.of(DatasetName("", "", name), host.lists_views).lookup():
         return host.open(vrt)
+    if is_likely or head.startswith(b"\x89HDF"):
+        return _follow(_ask(name, host), name, host)
+    return _host_first(name, host, head)
 
-    asked |= head.startswith(b"\x89HDF")
-    answer = _ask(name, host) if asked else None
-    if isinstance(answer, str):
-        return host.open(answer)
-    # The host fails on most products that are folders, archives or side files.
+
+def _host_first(name: str, host: Host, head: bytes) -> Any:
+    """The readers are asked only if the host fails, or finds a mission's mark."""
+    # It fails on most products that are folders, archives or side files.
     may_fail = head[:1] in b"/<{\xef\xff\xfe" or name.lower().endswith(ARCHIVE_SUFFIXES)
     try:
-        dataset = host.open_quietly(name) if may_fail or answer else host.open(name)
+        dataset = host.open_quietly(name) if may_fail else host.open(name)
     except Exception:
-        if not asked:
-            answer = _ask(name, host)
-        if answer is None:
+        if (answer := _ask(name, host)) is None:
             raise
+        return _follow(answer, name, host)
+    if (dataset is None or _is_marked(dataset, host, head)) and (answer := _ask(name, host)):
+        return _follow(answer, name, host)
+    return host.open(name) if dataset is None and may_fail else dataset  # again, for the host's own message
+
+
+def _follow(answer: str | SarError | None, name: str, host: Host) -> Any:
+    if not isinstance(answer, SarError):
+        return host.open(answer or name)
+    try:
+        dataset = host.open_quietly(name)
+    except Exception:
         dataset = None
-    else:
-        if not asked and (dataset is None or _is_marked(dataset, host, head)):
-            answer = _ask(name, host)
-    if isinstance(answer, str):
-        return host.open(answer)
-    if answer is None:
-        return host.open(name) if dataset is None and may_fail else dataset
     if dataset is None:
         raise answer
     # Perhaps a user's own crop of a product, which must open as it always has.

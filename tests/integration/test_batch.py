@@ -74,7 +74,7 @@ def wait_for_first_output(folder, process):
 
 def assert_all_converted(process, folder, simulated):
     _, errors = process.communicate(timeout=200)
-    assert (process.returncode, errors.splitlines()[-1].endswith("0 failed")) == (0, True), errors
+    assert (process.returncode, errors.count("\n"), errors.endswith(" 0 failed\n")) == (0, 1, True), errors
     vrts = list(folder.glob("*_vrt/*_complex.vrt"))
     assert len(vrts) == COPIES
     for vrt in vrts:
@@ -121,14 +121,21 @@ def test_a_worker_process_that_dies_costs_no_product(many, victims):
     assert_all_converted(process, *many)
 
 
-@pytest.mark.parametrize("moment", ["loading", "working"])
-def test_ctrl_c_stops_the_workers_and_leaves_only_whole_folders(many, moment):
+def test_workers_leave_ctrl_c_to_the_command_even_as_they_load(many):
     process = started(many[0], "--jobs", 2)
     workers = workers_of(process)
-    if moment == "working":
-        wait_for_first_output(many[0], process)
-    else:
-        time.sleep(0.05)
+    while not any(many[0].glob("*_vrt")):
+        assert process.poll() is None, process.stderr.read()
+        for worker in workers:
+            worker.send_signal(signal.SIGINT)
+        time.sleep(0.02)
+    assert_all_converted(process, *many)
+
+
+def test_ctrl_c_stops_the_workers_and_leaves_only_whole_folders(many):
+    process = started(many[0], "--jobs", 2)
+    workers = workers_of(process)
+    wait_for_first_output(many[0], process)
     os.killpg(process.pid, signal.SIGINT)
     _, errors = process.communicate(timeout=60)
     assert (process.returncode, errors) == (130, "error: interrupted; nothing half-written is left\n")

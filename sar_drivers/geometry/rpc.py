@@ -88,7 +88,7 @@ class Rpc(SensorModel):
         moved = {f.name: change @ getattr(self, f.name) for f in fields(self) if f.name.endswith("coeff")}
         return replace(self, height_off=height_m, **moved)
 
-    def cropped(self, row: int, col: int, row_looks: int, col_looks: int) -> "Rpc":
+    def cropped(self, row: int, col: int, row_looks: float, col_looks: float) -> "Rpc":
         return replace(
             self,
             line_off=(self.line_off + 0.5 - row) / row_looks - 0.5,

@@ -72,10 +72,6 @@ def layout_of(image: Image, view: str, cut: Cut, folder: Path) -> Layout:
 
 def write_view(bands: list[LayerViews], view: str, cut: Cut, layout: Layout, path: Path) -> None:
     """A plain GeoTIFF. Folders for its helpers are made beside it."""
-    looks = cut.looks
-    raster = channels_of(bands[0].layer.pixels)[0].raster
-    rows, cols = _LINED_STEP if isinstance(raster, PagedRaster) and raster.page_rows == 1 else _TILED_STEP
-    step = max(1, rows // looks.rows), max(1, cols // looks.cols)
     with ExitStack() as stack:
         readers = [
             stack.enter_context(
@@ -83,22 +79,30 @@ def write_view(bands: list[LayerViews], view: str, cut: Cut, layout: Layout, pat
             )
             for number, views in enumerate(bands)
         ]
+        write_in_steps(readers, bands[0].layer, cut.looks, layout, path, f"Computing {view}")
 
-        def compute(block: Block) -> Array:
-            values = None
-            for band, read in enumerate(readers):
-                for part in block.split(*step):
-                    cells = read(part)
-                    values = np.empty((len(readers), *block[2:]), cells.dtype) if values is None else values
-                    values[band, part.row - block.row :, part.col - block.col :][: part.rows, : part.cols] = (
-                        cells
-                    )
-            return np.asarray(values)
 
-        # Whole tiles where the looks allow; a block is also the unit of progress, and of stopping.
-        cells = _BLOCK_PIXELS // (looks.rows * looks.cols)
-        shape = min(TILE, max(1, cells // TILE)), TILE * min(8, max(1, cells // TILE**2))
-        write_blocks(path, layout, compute, f"Computing {view}", shape)
+def write_in_steps(
+    readers: list[Reader], layer: Layer, looks: Looks, layout: Layout, path: Path, description: str
+) -> None:
+    """A band from each reader of cells, in steps that suit how the layer is stored."""
+    raster = channels_of(layer.pixels)[0].raster
+    rows, cols = _LINED_STEP if isinstance(raster, PagedRaster) and raster.page_rows == 1 else _TILED_STEP
+    step = max(1, rows // looks.rows), max(1, cols // looks.cols)
+
+    def compute(block: Block) -> Array:
+        values = None
+        for band, read in enumerate(readers):
+            for part in block.split(*step):
+                cells = read(part)
+                values = np.empty((len(readers), *block[2:]), cells.dtype) if values is None else values
+                values[band, part.row - block.row :, part.col - block.col :][: part.rows, : part.cols] = cells
+        return np.asarray(values)
+
+    # Whole tiles where the looks allow; a block is also the unit of progress, and of stopping.
+    cells = _BLOCK_PIXELS // (looks.rows * looks.cols)
+    shape = min(TILE, max(1, cells // TILE)), TILE * min(8, max(1, cells // TILE**2))
+    write_blocks(path, layout, compute, description, shape)
 
 
 @contextmanager

@@ -20,9 +20,7 @@ from sar_drivers.vrt.publish import merge, remove, staging
 from sar_drivers.vrt.views import GAINS
 from sar_drivers.vrt.write import Request, write_product
 
-_MAP_FILE = re.compile(
-    r"(overview\d+_)?(dem|sum|radar|joined|source|linear|map|view)\.vrt|geoid\.tif|needs\.json"
-)
+_MAP_FILE = re.compile(r"(dem|sum|(radar|source|warp|linear|view)\d+)\.vrt|geoid\.tif|needs\.json")
 
 
 def geocode(

@@ -1,5 +1,6 @@
 """Averaging cells of pixels, each kind of value in the domain where its mean is meaningful."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -53,16 +54,27 @@ def multilook(values: Array, looks: Looks, domain: Domain, nodata: float | None)
             for size, count in zip(values.shape[-2:], looks, strict=True)
         )
         return values[..., down[:, None], across]
+    return averaged(values, domain, nodata, lambda terms, is_valid: cell_means(terms, is_valid, looks))
+
+
+def averaged(
+    values: Array, domain: Domain, nodata: float | None, mean_of: Callable[[Array, Array], Array]
+) -> Array:
+    """`mean_of` takes values and their validity, as `cell_means` does."""
     is_valid = np.isfinite(values) if nodata is None else np.isfinite(values) & (values != nodata)
-    real = values.astype(np.result_type(values, np.float32))
+    real = values.astype(np.result_type(values, np.float32), copy=False)
+
+    def mean(terms: Array) -> Array:
+        return mean_of(terms if is_valid.all() else np.where(is_valid, terms, 0), is_valid)
+
     if domain == "decibels":
-        means = 10 * np.log10(cell_means(np.where(is_valid, 10 ** (real / 10), 0), is_valid, looks))
+        means = 10 * np.log10(mean(10 ** (real / 10)))
     elif domain == "amplitude":
-        means = np.sqrt(cell_means(np.where(is_valid, real * real, 0), is_valid, looks))
+        means = np.sqrt(mean(real * real))
     elif domain == "phase":
-        means = np.angle(cell_means(np.where(is_valid, np.exp(1j * real), 0), is_valid, looks))
+        means = np.angle(mean(np.exp(1j * real)))
     else:
-        means = cell_means(np.where(is_valid, real, 0), is_valid, looks)
+        means = mean(real)
     if nodata is not None:
         means[np.isnan(means)] = nodata
-    return np.asarray((means if values.dtype.kind == "f" else means.round()).astype(values.dtype))
+    return np.asarray((means if values.dtype.kind == "f" else means.round()).astype(values.dtype, copy=False))

@@ -1,10 +1,14 @@
-"""The VRTs of a map: from the radar image, through the warper, to the view."""
+"""The VRTs of a map: from the radar image, through the warper, to the view.
+
+Each overview has a warped VRT of its own, over a source that shows no overviews. Those that GDAL would derive
+lie half an overview's pixel out of place, since it scales an RPC as if it counted from pixel corners.
+"""
 
 import json
 import posixpath
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from math import ceil
+from math import ceil, log2
 from pathlib import Path
 
 from sar_drivers.outputs.compute import Cut, layout_of
@@ -15,7 +19,7 @@ from sar_drivers.outputs.warping import dem_path, map_metadata, warped_vrt
 from sar_drivers.vrt import metadata
 from sar_drivers.vrt.chain import decibel_band
 from sar_drivers.vrt.compose import overview_factors
-from sar_drivers.vrt.document import Band, Header, Label, Name, Source, as_given, render_vrt
+from sar_drivers.vrt.document import Band, Header, Name, Source, as_given, render_vrt
 from sar_drivers.vrt.images import Image
 from sar_drivers.vrt.manifest import NEEDS_NAME
 from sar_drivers.vrt.publish import mark
@@ -25,84 +29,94 @@ def map_files(
     image: Image, view: str, plan: MapPlan, path: Path, folder: Path, radar: str
 ) -> dict[Path, bytes]:
     """The files for `folder`, then the map itself. `radar` is the VRT of the linear view, beside `folder`."""
-    stages, count = _Stages(folder, len(image.layers)), len(image.layers)
-    layout = layout_of(
-        image, "sigma0" if view == "sigma0_db" else view, Cut(Block(0, 0, 1, 1), Looks()), folder
-    )
-    source, dtype = f"../{radar}", "Float32" if view == "amplitude" else layout.dtype
-    dem = dem_path(plan, folder)
-    if plan.terrain and dem:
-        stages.files |= plan.terrain.support_files()
-        stages.files[NEEDS_NAME] = json.dumps(list(dict.fromkeys([plan.terrain.name, dem]))).encode()
-    if dem or view == "amplitude":
-        # Without its DEM the warper fills the map with one pixel's value. Reading the DEM first is an error.
-        guard = [Source(dem, (0, 0, 1, 1))] if dem else []
-        bands = [Band(dtype, (*guard, *part)) for part in stages.halves(source, image.rows, image.cols)]
-        if view == "amplitude":
-            bands = stages.function("radar", bands, image, lambda s: Band("Float32", (s,), None, "intensity"))
-        source = stages.with_overviews("source.vrt", bands, image, as_given)
+    levels = _Levels(image, view, plan, folder, radar)
+    if plan.terrain:
+        levels.files |= plan.terrain.support_files()
+        levels.files[NEEDS_NAME] = json.dumps(list(dict.fromkeys([plan.terrain.name, levels.dem]))).encode()
+    factors = [] if levels.dtype.startswith("C") else overview_factors(plan.rows, plan.cols)
+    overviews = [
+        levels.add(
+            f"view{factor}.vrt", ceil(plan.rows / factor), ceil(plan.cols / factor), levels.bands(factor)
+        )
+        for factor in factors
+    ]
 
+    def outside(name: object) -> Name:
+        # No "./": GDAL 3.12 would let it cancel a later "..".
+        return Name(posixpath.normpath(f"{folder.parent.name}/{folder.name}/{name}"), True)
+
+    items = metadata.image_metadata(image) | metadata.view_metadata(image, view)
+    items |= mark("map", path)
+    header = Header({"": map_metadata(items, plan)}, plan.grid, overviews=overviews)
     labels = [metadata.band_label(views, view, {}) for views in image.bands]
-    items = metadata.image_metadata(image) | metadata.view_metadata(image, view) | mark("map", path)
-    domains, domain = {"": map_metadata(items, plan)}, domain_of(image.layers[0], view)
-    if view not in ("sigma0_db", "amplitude"):
-        top = warped_vrt(
-            plan, stages.outside(source).text, dem, dtype, layout.nodata, domain, labels, domains
+    top = render_vrt(plan.rows, plan.cols, levels.bands(1), outside, header, labels)
+    return {folder / name: content for name, content in levels.files.items()} | {path: top}
+
+
+class _Levels:
+    def __init__(self, image: Image, view: str, plan: MapPlan, folder: Path, radar: str) -> None:
+        self._image, self._view, self._plan, self._radar = image, view, plan, f"../{radar}"
+        self._numbers = range(1, len(image.layers) + 1)
+        linear = "sigma0" if view == "sigma0_db" else view
+        layout = layout_of(image, linear, Cut(Block(0, 0, 1, 1), Looks()), folder)
+        self.dtype, self._nodata = "Float32" if view == "amplitude" else layout.dtype, layout.nodata
+        self.dem = dem_path(plan, folder)
+        self.files: dict[str, bytes] = {}
+
+    def add(self, name: str, rows: int, cols: int, bands: Sequence[Band]) -> str:
+        self.files[name] = render_vrt(rows, cols, bands, as_given)
+        return name
+
+    def bands(self, factor: int) -> list[Band]:
+        """The view at one level."""
+        image, domain = self._image, domain_of(self._image.layers[0], self._view)
+        # A map that is finer than the image needs a less reduced image.
+        wanted = factor >> round(log2(max(1, *self._plan.scales)))
+        reduction = max(f for f in (1, *overview_factors(image.rows, image.cols)) if f <= max(1, wanted))
+        rows, cols = ceil(image.rows / reduction), ceil(image.cols / reduction)
+        plan = self._plan.reduced(factor, (image.rows / rows, image.cols / cols))
+        self.files[warp := f"warp{factor}.vrt"] = warped_vrt(
+            plan,
+            self._source(reduction, rows, cols),
+            self.dem,
+            self.dtype,
+            self._nodata,
+            domain,
+            len(self._numbers),
         )
-    else:
-        stages.files["linear.vrt"] = warped_vrt(plan, source, dem, dtype, 0, domain, [Label()] * count, {})
-        bands = [Band(dtype, part) for part in stages.halves("linear.vrt", plan.rows, plan.cols)]
-        bands = stages.function("map", bands, plan, _decibels if view == "sigma0_db" else _root)
-        name = stages.with_overviews(
-            "view.vrt", bands, plan, stages.outside, Header(domains, plan.grid), labels
-        )
-        top = stages.files.pop(name)
-    return {folder / name: content for name, content in stages.files.items()} | {path: top}
+        # In two, because GDAL 3.10 would answer a reduced read by warping anew, with too narrow a kernel.
+        resampling = None if domain == "linear" else "nearest"
+        whole = [Source(warp, (0, 0, plan.rows, plan.cols), n, resampling=resampling) for n in self._numbers]
+        bands = [Band(self.dtype, source.in_two(), self._nodata) for source in whole]
+        if function := {"sigma0_db": _decibels, "amplitude": _root}.get(self._view):
+            return self._through(function, f"linear{factor}.vrt", plan.rows, plan.cols, bands)
+        return bands
+
+    def _source(self, reduction: int, rows: int, cols: int) -> str:
+        """What is warped: one level of the image. A VRT with one source would borrow its overviews."""
+        level = f"{int(log2(reduction)) - 1}only" if reduction > 1 else None
+        # Without its DEM the warper fills the map with one pixel's value. Reading the DEM first is an error.
+        guard = [Source(self.dem, (0, 0, 1, 1))] if self.dem else []
+        whole = [Source(self._radar, (0, 0, rows, cols), n, overview_level=level) for n in self._numbers]
+        bands = [Band(self.dtype, (*guard, *source.in_two())) for source in whole]
+        if self._view == "amplitude":
+            bands = self._through(_squared, f"radar{reduction}.vrt", rows, cols, bands)
+        return self.add(f"source{reduction}.vrt", rows, cols, bands)
+
+    def _through(
+        self, function: Callable[[Source], Band], name: str, rows: int, cols: int, bands: list[Band]
+    ) -> list[Band]:
+        self.add(name, rows, cols, bands)
+        return [function(Source(name, (0, 0, rows, cols), number)) for number in self._numbers]
 
 
 def _decibels(power: Source) -> Band:
     return decibel_band(replace(power, nodata=0))
 
 
+def _squared(amplitude: Source) -> Band:
+    return Band("Float32", (amplitude,), None, "intensity")
+
+
 def _root(power: Source) -> Band:
     return Band("Float32", (power,), 0, "sqrt")
-
-
-class _Stages:
-    def __init__(self, folder: Path, bands: int) -> None:
-        self._folder, self._numbers = folder, range(1, bands + 1)
-        self.files: dict[str, bytes] = {}
-
-    def outside(self, name: object) -> Name:
-        # No "./": GDAL 3.12 would let it cancel a later "..".
-        return Name(posixpath.normpath(f"{self._folder.parent.name}/{self._folder.name}/{name}"), True)
-
-    def halves(self, name: str, rows: int, cols: int) -> list[tuple[Source, ...]]:
-        """A VRT with one source borrows that source's overviews, and GDAL then skips its pixel function:
-        zoomed out, a map in decibels would show linear values. Two sources in between hide the overviews."""
-        return [Source(name, (0, 0, rows, cols), number).in_two() for number in self._numbers]
-
-    def function(
-        self, name: str, bands: list[Band], size: Image | MapPlan, of: Callable[[Source], Band]
-    ) -> list[Band]:
-        self.files[f"{name}.vrt"] = render_vrt(size.rows, size.cols, bands, as_given)
-        return [of(Source(f"{name}.vrt", (0, 0, size.rows, size.cols), number)) for number in self._numbers]
-
-    def with_overviews(
-        self,
-        name: str,
-        bands: list[Band],
-        size: Image | MapPlan,
-        name_of: Callable[[object], Name],
-        header: Header | None = None,
-        labels: Sequence[Label] = (),
-    ) -> str:
-        """Each overview reads the same sources at its own size, and so reaches their overviews."""
-        if not bands[0].function:  # placed halves would not shrink with the overview
-            bands = self.function("joined", bands, size, lambda source: Band(bands[0].dtype, (source,)))
-        factors = {f"overview{factor}_{name}": factor for factor in overview_factors(size.rows, size.cols)}
-        for file, factor in factors.items():
-            self.files[file] = render_vrt(ceil(size.rows / factor), ceil(size.cols / factor), bands, as_given)
-        header = replace(header or Header(), overviews=list(factors))
-        self.files[name] = render_vrt(size.rows, size.cols, bands, name_of, header, labels)
-        return name

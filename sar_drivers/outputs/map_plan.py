@@ -1,6 +1,6 @@
 """Choosing the north-up grid onto which an image is warped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor
 
 import numpy as np
@@ -49,12 +49,31 @@ class MapPlan:
         """GDAL holds in memory all the source pixels under one block."""
         return int(np.clip(2 ** np.floor(np.log2(2048 * np.sqrt(np.prod(self.scales)))), 32, 256))
 
+    def reduced(self, factor: int, source_shrink: tuple[float, float]) -> "MapPlan":
+        """An overview's plan, for a source whose rows and columns are fewer by `source_shrink`."""
+        rows, cols = ceil(self.rows / factor), ceil(self.cols / factor)
+        down, across = source_shrink
+        return replace(
+            self,
+            grid=MapGrid(self.grid.crs, _coarser(self.grid.geotransform, self.rows / rows, self.cols / cols)),
+            rows=rows,
+            cols=cols,
+            rpc=self.rpc and self.rpc.cropped(0, 0, down, across),
+            source_geotransform=self.source_geotransform and _coarser(self.source_geotransform, down, across),
+            scales=(self.scales[0] * down / factor, self.scales[1] * across / factor),
+        )
+
     @property
     def heights(self) -> dict[str, str]:
         """What was assumed, as metadata."""
         if self.terrain:
             return {"DEM": self.terrain.shown, "DEM_HEIGHTS": self.terrain.datum}
         return {"GEOCODED_AT_HEIGHT": f"{self.rpc.height_off:g}"} if self.rpc else {}
+
+
+def _coarser(geotransform: tuple[float, ...], down: float, across: float) -> tuple[float, ...]:
+    x, dx, rx, y, ry, dy = geotransform
+    return x, dx * across, rx * down, y, ry * across, dy * down
 
 
 def usable_rpc(grid: RadarGrid, file: Location) -> Rpc:

@@ -11,7 +11,6 @@ from sar_drivers.outputs.looks import domain_of
 from sar_drivers.outputs.map_plan import MapPlan
 from sar_drivers.outputs.rasters import TILE, Array, Block, Layout, shared_reader, write_blocks
 from sar_drivers.outputs.warping import dem_path, warped_vrt
-from sar_drivers.vrt.document import Label
 from sar_drivers.vrt.images import Image
 
 
@@ -25,9 +24,9 @@ def render_view(image: Image, view: str, cut: Cut, plan: MapPlan | None, folder:
         return path, layout
     for name, content in plan.terrain.support_files().items() if plan.terrain else ():
         (folder / name).write_bytes(content)
-    dem, domain, labels = dem_path(plan, folder), domain_of(image.layers[0], view), [Label()] * layout.bands
+    dem, domain = dem_path(plan, folder), domain_of(image.layers[0], view)
     (folder / "map.vrt").write_bytes(
-        warped_vrt(plan, path.name, dem, layout.dtype, layout.nodata, domain, labels, {})
+        warped_vrt(plan, path.name, dem, layout.dtype, layout.nodata, domain, layout.bands)
     )
     layout = replace(
         layout, rows=plan.rows, cols=plan.cols, nodata=nan if view == "sigma0_db" else layout.nodata

@@ -1,6 +1,6 @@
 """The warped VRT of a map plan."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from sar_drivers.outputs.looks import Domain
@@ -25,8 +25,7 @@ def warped_vrt(
     dtype: str,
     nodata: float | None,
     domain: Domain,
-    labels: Sequence[Label],
-    domains: Mapping[str, Mapping[str, str]],
+    bands: int,
 ) -> bytes:
     """`source` is relative to the VRT, and `dem` is from `dem_path`."""
     options: dict[str, object] = {"INIT_DEST": 0 if nodata is None else "NO_DATA", "UNIFIED_SRC_NODATA": "NO"}
@@ -44,8 +43,7 @@ def warped_vrt(
         nodata=nodata,
         resampling="NearestNeighbour" if domain in ("none", "phase") else "Bilinear",
         options=options,
-        labels=labels,
-        domains=domains,
+        labels=[Label()] * bands,
     )
 
 

@@ -96,8 +96,9 @@ class Chain:
 
     def _power(self) -> Source:
         layer, looks = self._layer, self._looks
-        if looks > 1:  # its last row and column hold fewer looks, and count for less of the image
-            return Source(multilook_file(layer.name, looks), (0, 0, layer.rows / looks, layer.cols / looks))
+        if looks > 1:
+            window = 0, 0, ceil(layer.rows / looks), ceil(layer.cols / looks)
+            return Source(multilook_file(layer.name, looks), window)
         source, dtype = self._magnitude()
         return self._node("power", Band("Float32", (source,), None, "intensity", dtype))
 

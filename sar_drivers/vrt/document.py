@@ -49,24 +49,30 @@ class Source:
     #: None fills the whole dataset, whatever its size. That is all that an overview needs.
     placed_at: Window | None = None
     #: GDAL resamples before it applies a pixel function, and averaging complex speckle loses 18 dB.
-    resampling: str = "nearest"
-    #: A vendor's overviews average amplitude or phase, which biases power.
-    hides_overviews: bool = False
+    #: None leaves it to the reader.
+    resampling: str | None = "nearest"
+    #: GDAL's open option. NONE hides a vendor's overviews, which average amplitude or phase and bias power.
+    overview_level: str | None = None
+    #: Whether pixels under the target's mask are left out.
+    is_masked: bool = False
     nodata: float | None = None
     scale: float = 1.0
     offset: float = 0.0
     table: tuple[tuple[float, float], ...] = ()
 
     def in_two(self) -> tuple["Source", ...]:
-        """A whole image as its last line and the rest, which keeps GDAL from taking short cuts to it."""
+        """A whole image as its last line and the rest, which keeps GDAL from taking short cuts to it.
+
+        The line comes first, so that in a zoomed-out read it does not paint over a whole row of the result.
+        """
         _, _, rows, cols = self.window
-        parts = (0, 0, rows - 1, cols), (rows - 1, 0, 1, cols)
+        parts = (rows - 1, 0, 1, cols), (0, 0, rows - 1, cols)
         return tuple(replace(self, window=part, placed_at=part) for part in parts if part[2])
 
     @property
     def element(self) -> str:
-        is_plain = self.nodata is None and (self.scale, self.offset, self.table) == (1, 0, ())
-        return "SimpleSource" if is_plain else "ComplexSource"
+        work = self.nodata, self.is_masked, self.scale, self.offset, self.table
+        return "SimpleSource" if work == (None, False, 1, 0, ()) else "ComplexSource"
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def channel_source(
 def _raster_source(support: Support, name: str, raster: Raster, band: int, rows: int, cols: int) -> Source:
     whole = (0, 0, rows, cols)
     if isinstance(raster, DriverRaster):
-        return Source(raster.file, whole, band, hides_overviews=True)
+        return Source(raster.file, whole, band, overview_level="NONE")
     if isinstance(raster, PagedRaster):
         return Source(_pages(support, name, raster), whole, band)
     if len(raster.shape) == 2:

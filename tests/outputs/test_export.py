@@ -97,16 +97,18 @@ def test_looks_keep_the_mean_and_reduce_speckle(speckle, tmp_path, looks):
     assert_looks(found[:, 6:], looks[0] * looks[1])
 
 
-def test_an_exports_overviews_are_averaged_in_power(speckle, tmp_path):
-    level = read(exported(speckle[0], tmp_path / "linear.tif")).mean(dtype="f8", where=np.arange(2203) >= 6)
-    with rasterio.open(
-        exported(speckle[0], tmp_path / "out.tif", view="sigma0_db"), overview_level=1
-    ) as overview:
-        assert_looks(10 ** (overview.read(1)[:-1, 2:-1] / 10), 16, level)
+# Along an odd side a cell takes shares s, 1 and 1 - s of three pixels, which makes 2.4 looks on average.
+@pytest.mark.parametrize(("rows", "cols", "level", "looks"), [(2048, 2200, 1, 16), (2051, 2203, 0, 2.4**2)])
+def test_an_exports_overviews_are_averaged_in_power(speckle, tmp_path, rows, cols, level, looks):
+    mean = read(exported(speckle[0], tmp_path / "linear.tif")).mean(dtype="f8", where=np.arange(2203) >= 6)
+    path = exported(speckle[0], tmp_path / "out.tif", view="sigma0_db", window=Block(0, 0, rows, cols))
+    with rasterio.open(path, overview_level=level) as overview:
+        assert_looks(10 ** (overview.read(1)[:, 4:] / 10), looks, mean)
 
 
 def test_stored_overviews_are_shared_and_free_of_speckle(speckle, tmp_path):
-    vrts = {view: path for (_, view), path in convert(speckle[0], tmp_path, overviews=True).items()}
+    product = plain_product(tmp_path / "p.h5", Acquisition(rows=2048, cols=2200), speckle[1][:2048, :2200])
+    vrts = {view: path for (_, view), path in convert(product, tmp_path, overviews=True).items()}
     stored = list(tmp_path.rglob("*_power_*.tif"))
     assert len(stored) == 3
     for level, factor in enumerate((2, 4, 8)):
@@ -126,7 +128,7 @@ def test_stored_overviews_are_shared_and_free_of_speckle(speckle, tmp_path):
     assert_looks(read(vrts["beta0"])[:, 6:], 1)
     # A later run keeps them, and does not read the pixels again.
     inode = stored[0].stat().st_ino
-    convert(speckle[0], tmp_path, views=["beta0"], height=500)
+    convert(product, tmp_path, views=["beta0"], height=500)
     assert [path.stat().st_ino for path in tmp_path.rglob(stored[0].name)] == [inode]
 
 

@@ -82,3 +82,17 @@ def test_a_filter_that_gdal_lacks_is_refused(tmp_path):
     assert "lzf" in h5py.filters.encode
     with pytest.raises(SarError, match=r"filter 32000.*h5repack"):
         converted(tmp_path, speckle().astype("i2"), compression="lzf")
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [
+        {"chunks": (32, 32), "maxshape": (ROWS, None), "libver": "latest"},
+        {"chunks": (32, 32), "maxshape": (None, COLS), "libver": "latest"},
+        {"chunks": (1, 3), "compression": "gzip"},
+    ],
+    ids=["open columns", "open rows", "swollen chunks"],
+)
+def test_rare_chunk_layouts(tmp_path, storage):
+    stored = np.abs(speckle()[..., 0]).astype("u2")
+    np.testing.assert_array_equal(read(converted(tmp_path, stored, **storage)["amplitude"]), stored)

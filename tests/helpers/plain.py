@@ -25,7 +25,8 @@ def sensor_model(acquisition):
 
 def plain_product(path, acquisition, stored, **storage):
     """`stored` as an HDF5 dataset, with beta0 = GAIN * |DN|^2 and a constant noise."""
-    with h5py.File(path, "w", userblock_size=storage.pop("userblock_size", None)) as file:
+    layout = {key: storage.pop(key, None) for key in ("userblock_size", "libver")}
+    with h5py.File(path, "w", **layout) as file:
         file.create_dataset("image", data=stored, **storage)
     location, (rows, cols) = locate(path), stored.shape[:2]
     with open_hdf5(location) as file:

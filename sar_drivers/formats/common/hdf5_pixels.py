@@ -82,12 +82,16 @@ def _page_index(file: Location, dataset: h5py.Dataset, filters: list[int]) -> ND
         lines = np.column_stack([start + line * np.arange(rows), np.full(rows, line)])
         return lines.astype(np.uint64).reshape(rows, 1, 1, 2)
 
+    if None in dataset.maxshape[1:]:  # HDF5 can list the chunks of such a dataset under wrong places
+        return None
     found: list[tuple[int, ...]] = []
     dataset.id.chunk_iter(lambda c: found.append((c.byte_offset, c.size, c.filter_mask, *c.chunk_offset)))
     chunks = np.array(found, dtype=np.uint64).reshape(-1, 3 + dataset.ndim)
     skipped_filter = chunks[:, 2].any()
     filled = len(chunks) < math.prod(counts) and dataset.fillvalue != 0
-    if skipped_filter or filled or dataset.chunks[2:] > (2,):
+    # MRF refuses a page that compression has more than doubled, as happens to a chunk of a few bytes.
+    swollen = chunks[:, 1].max(initial=0) > 2 * math.prod(dataset.chunks) * itemsize
+    if skipped_filter or filled or swollen or dataset.chunks[2:] > (2,):
         return None
     file.require_size(int((chunks[:, 0] + chunks[:, 1]).max(initial=0)))
     places = chunks[:, 3:] // np.array(dataset.chunks, dtype=np.uint64)

@@ -28,17 +28,18 @@ def path(product: str, view: str | None, layer: str | None) -> None:
 )
 def install_plugin(host: str, directory: Path | None) -> None:
     """Install the GDAL driver (it needs a C++ compiler) or the QGIS plugin."""
-    from sar_drivers.integration.plugins.install import install_gdal_plugin, install_qgis_plugin
+    from sar_drivers.integration.plugins import install
 
     if host == "qgis":
-        print_path(install_qgis_plugin(directory))
+        for plugins in [directory] if directory else install.qgis_plugin_folders():
+            print_path(install.install_qgis_plugin(plugins))
         click.echo(
             "In QGIS, tick 'SAR products' under Plugins > Manage and Install Plugins > Installed.", err=True
         )
         return
-    driver, searched = install_gdal_plugin(directory)
+    driver, searched = install.install_gdal_plugin(directory)
     print_path(driver)
     folders = [folder for folder in os.environ.get("GDAL_DRIVER_PATH", "").split(os.pathsep) if folder]
     if str(searched) not in folders:
-        value = shlex.quote(os.pathsep.join([str(searched), *folders]))
+        value = shlex.quote(os.pathsep.join([str(searched), *(folders or install.own_plugin_folders())]))
         click.echo(f"Add this to your shell's profile: export GDAL_DRIVER_PATH={value}", err=True)

@@ -147,3 +147,14 @@ def test_without_the_tools_it_says_what_to_install(tmp_path, present):
     )
     assert_one_error(done, "C++ compiler" if present else "gdal-config", "apt install libgdal-dev g++")
     assert not (tmp_path / "out").exists()
+
+
+def test_gdals_own_plugins_are_not_hidden(tmp_path):
+    (own := tmp_path / "lib" / "gdalplugins").mkdir(parents=True)
+    (own / "gdal_HDF5.so").touch()
+    script = f'#!/bin/sh\n[ "$1" = --prefix ] && echo "{tmp_path}" || exec {tool("gdal-config")} "$@"\n'
+    (tmp_path / "gdal-config").write_text(script)
+    (tmp_path / "gdal-config").chmod(0o755)
+    changed = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "GDAL_DRIVER_PATH": ""}
+    done = cli("install-plugin", "gdal", "--dir", tmp_path / "ours", env=os.environ | changed)
+    assert done.stderr.endswith(f"GDAL_DRIVER_PATH={tmp_path / 'ours'}:{own}\n")

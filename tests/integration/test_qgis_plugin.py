@@ -1,5 +1,6 @@
 """The plugin in the real QGIS desktop."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -65,3 +66,13 @@ def test_the_processing_algorithm(session):
     assert (beta0.parent, beta0.name[-10:]) == (session[0] / "out", "_beta0.vrt")
     assert_calibrated(sigma0, SCENE)
     assert "is no SAR product" in session[1]["refused"]
+
+
+@pytest.mark.parametrize("used", [[], ["QGIS4"], ["QGIS3", "QGIS4"]])
+def test_it_is_installed_for_each_qgis_that_has_been_run(tmp_path, used):
+    for name in used:
+        (tmp_path / "QGIS" / name).mkdir(parents=True)
+    done = cli("install-plugin", "qgis", env=os.environ | {"XDG_DATA_HOME": str(tmp_path)})
+    found = sorted(tmp_path.glob("QGIS/*/profiles/default/python/plugins/*/metadata.txt"))
+    assert [path.parents[5].name for path in found] == (used or ["QGIS3"])
+    assert done.stdout.splitlines() == [str(path.parent) for path in found]

@@ -76,12 +76,25 @@ def install_gdal_plugin(directory: Path | None) -> tuple[Path, Path]:
     return target, searched
 
 
-def install_qgis_plugin(directory: Path | None) -> Path:
-    """Copy the plugin into a folder of QGIS plugins, by default that of the default profile."""
-    profile = user_data_path("QGIS3", "QGIS", roaming=True)
-    if sys.platform != "win32":  # only there does platformdirs put the organisation in the path
-        profile = profile.parent / "QGIS" / "QGIS3"
-    target = (directory or profile / "profiles/default/python/plugins").absolute() / QGIS_PLUGIN_NAME
+def own_plugin_folders() -> list[str]:
+    """Where GDAL keeps drivers of its own as plugins. It stops looking there once GDAL_DRIVER_PATH is set."""
+    config = _tool("gdal-config", "GDAL's development files")
+    libraries = [Path(word[2:]) for word in shlex.split(_run(config, "--libs")) if word.startswith("-L")]
+    libraries += [Path(_run(config, "--prefix"), name) for name in ("lib", "lib64")]
+    folders = dict.fromkeys(library.resolve() / "gdalplugins" for library in libraries)
+    return [str(folder) for folder in folders if any([*folder.rglob("gdal_*"), *folder.rglob("ogr_*")])]
+
+
+def qgis_plugin_folders() -> list[Path]:
+    """Those of the default profile, of QGIS 3 and of QGIS 4 as far as they have been run here."""
+    homes = [user_data_path("QGIS", False, roaming=True) / name for name in ("QGIS3", "QGIS4")]
+    used = [home for home in homes if home.is_dir()] or homes[:1]
+    return [home / "profiles/default/python/plugins" for home in used]
+
+
+def install_qgis_plugin(directory: Path) -> Path:
+    """Copy the plugin into a folder of QGIS plugins."""
+    target = directory.absolute() / QGIS_PLUGIN_NAME
     settings = {
         "ask": ASK,
         "command": (*PYTHON, "-m", "sar_drivers"),

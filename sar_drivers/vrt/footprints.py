@@ -17,9 +17,10 @@ INDEX_NAME = "layers.geojson"
 
 def geojson_polygon(ring: Floats) -> dict[str, Any]:
     """A ring of continuous longitudes as RFC 7946 wants it: anticlockwise, and cut at 180 degrees."""
-    if abs(turn := ring[-1, 0] - ring[0, 0]) > 180:  # it goes round a pole: close it over the top
-        pole, end = np.copysign(90, ring[0, 1]), ring[0, 0] + np.copysign(360, turn)
-        ring = np.vstack([ring, [end, ring[0, 1]], [end, pole], [ring[0, 0], pole]])
+    if abs(ring[-1, 0] - ring[0, 0]) > 180:  # it goes round a pole: close it over the top
+        pole, seam = np.copysign(90, ring[0, 1]), np.interp(180, ring[:, 0], ring[:, 1], period=360)
+        wrapped = sorted(zip(unwrap_longitude(ring[:, 0], 0).tolist(), ring[:, 1].tolist(), strict=True))
+        ring = np.array([(-180, seam), *wrapped, (180, seam), (180, pole), (-180, pole)])
     lon, lat = (ring - ring[0]).T
     if (lon * np.roll(lat, -1) - np.roll(lon, -1) * lat).sum() < 0:
         ring = ring[::-1]

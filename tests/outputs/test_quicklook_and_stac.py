@@ -102,7 +102,9 @@ def test_a_footprint_across_180_degrees(tmp_path, write):
 def test_a_footprint_around_the_pole(tmp_path):
     item = item_of(simulate("iceye", tmp_path, Acquisition(Scene(30, 89.999))).path)
     assert (item.bbox[0], *item.bbox[2:]) == (-180, 180, 90)
-    assert shapely.geometry.shape(item.geometry).intersects(shapely.MultiPoint([(-100, 89.9999)]))
+    footprint = shapely.geometry.shape(item.geometry)
+    assert footprint.is_valid
+    assert footprint.contains(shapely.MultiPoint([(lon, 89.9999) for lon in range(-170, 180, 20)]))
 
 
 def test_stac_keeps_the_options_of_an_earlier_conversion(tmp_path):

@@ -6,15 +6,17 @@ import tarfile
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import BinaryIO, NamedTuple
 
 from sar_drivers import limits
 from sar_drivers.errors import SarError, cause
 from sar_drivers.files.location import Location
 from sar_drivers.files.streams import Inflater, ReadAt, stream_over
+
+_VERIFIED_AT_A_TIME = 1 << 20
 
 
 class _Entry(NamedTuple):
@@ -24,6 +26,7 @@ class _Entry(NamedTuple):
     is_deflated: bool = False
     #: Why GDAL could not read it, if it could not.
     obstacle: str = ""
+    crc: int | None = None
 
 
 @contextmanager
@@ -84,7 +87,9 @@ class _Index:
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 obstacle = "is compressed by another method than deflate"
             is_link = member.external_attr >> 28 == 0o12
-            entry = _Entry(member.file_size, member.header_offset, bool(member.compress_type), obstacle)
+            entry = _Entry(
+                member.file_size, member.header_offset, bool(member.compress_type), obstacle, member.CRC
+            )
             yield member.filename, None if is_link else entry
 
     def _tar_entries(self) -> Iterator[tuple[str, _Entry | None]]:
@@ -223,6 +228,19 @@ class Member(Location):
             return data
 
         return stream_over(read_at, size)
+
+    def read_annotation(self) -> bytes:
+        self._require_crc([content := super().read_annotation()])
+        return content
+
+    def verify(self) -> None:
+        with self.open() as stream:
+            self._require_crc(iter(lambda: stream.read(_VERIFIED_AT_A_TIME), b""))
+
+    def _require_crc(self, pieces: Iterable[bytes]) -> None:
+        crc = self._archive.index.files[self._path].crc
+        if crc is not None and crc != reduce(lambda so_far, piece: zlib.crc32(piece, so_far), pieces, 0):
+            raise SarError(f"{self}: damaged archive: the file fails its checksum; download or copy it again")
 
     def __str__(self) -> str:
         return f"{self._archive.file}/{self._path}".rstrip("/")

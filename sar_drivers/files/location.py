@@ -167,6 +167,10 @@ class Location(ABC):
         limits.ANNOTATION_BYTES.check(size, self)
         return self.read(0, size)
 
+    def verify(self) -> None:
+        """Reads the whole file if its container holds a checksum, and raises SarError if they differ."""
+        return
+
     def require_size(self, needed: int) -> None:
         """Refuse a file that ends before its own header says it does."""
         if (size := self.size()) < needed:

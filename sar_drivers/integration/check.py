@@ -36,8 +36,11 @@ def check_tree(top: Path) -> Iterator[Report]:
 
 def _problems(manifest: Manifest, directory: Path) -> list[str]:
     files = [source_location(record.path, directory) for record in manifest.sources]
+    needs = directory / NEEDS_NAME
 
     def remedy(main: object = files[0]) -> str:
+        if needs.exists():
+            return "run `sar-drivers geocode` again"
         words = ["sar-drivers", "vrt", str(main), "-o", str(directory)]
         if (height := manifest.options["height_m"]) is not None:
             words.append(f"--height={height:g}")
@@ -63,12 +66,9 @@ def _problems(manifest: Manifest, directory: Path) -> list[str]:
             warnings.simplefilter("ignore", SarWarning)
             if reading_digest(read_product(files[0])) != manifest.reading:
                 problems.append(f"{files[0]}: has changed, so the VRTs may show wrong pixels; {remedy()}")
-    for needs in directory.glob(f"map-*/{NEEDS_NAME}"):
-        for name in json.loads(needs.read_bytes()):
-            if not is_virtual(name) and not os.path.exists(name):
-                problems.append(
-                    f"{name}: the map's DEM is missing or has moved; run `sar-drivers geocode` again"
-                )
+    for name in json.loads(needs.read_bytes()) if needs.exists() else ():
+        if not is_virtual(name) and not os.path.exists(name):
+            problems.append(f"{name}: the map's DEM is missing or has moved; {remedy()}")
     if is_unfinished(manifest, directory):
         problems.append(f"{directory}: a run was cut short, so some VRTs have older options; {remedy()}")
     if lost := lost_files(manifest, directory):

@@ -1,7 +1,27 @@
 """Which image and view an output shows."""
 
-from sar_drivers.errors import warn
+import warnings
+from collections.abc import Callable
+
+from sar_drivers.errors import SarWarning, warn
+from sar_drivers.model import Product, RadarGrid
+from sar_drivers.outputs.map_plan import MapOptions, MapPlan
 from sar_drivers.vrt.images import Catalogue, Image
+
+_LOWEST_M = -500
+
+
+def height_from_terrain(
+    product: Product, options: MapOptions | None, plan_at: Callable[[float], MapPlan | None]
+) -> float | None:
+    """The DEM's mean height, for a product that tells none: incidence and calibration depend on it."""
+    grids = [layer.grid for layer in product.layers if isinstance(layer.grid, RadarGrid)]
+    if not (options and options.dem and any(grid.height_m is None for grid in grids)):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SarWarning)  # the plan at the true height gives them
+        plan = plan_at(0.0)
+    return max(_LOWEST_M, round(plan.terrain.height_m)) if plan and plan.terrain else None
 
 
 def choose(catalogue: Catalogue, view: str | None, layer: str | None) -> tuple[Image, str]:

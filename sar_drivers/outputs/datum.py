@@ -18,6 +18,15 @@ _GEOID_FILES = {
     "EGM96": ("us_nga_egm96_15.tif", "egm96_15.gtx"),
     "EGM2008": ("us_nga_egm08_25.tif", "egm08_25.gtx"),
 }
+_UNITS = {
+    "m|met(er|re)s?": 1.0,
+    "dm|decimet(er|re)s?": 0.1,
+    "cm|centimet(er|re)s?": 0.01,
+    "mm|millimet(er|re)s?": 0.001,
+    "km|kilomet(er|re)s?": 1000.0,
+    "(international)?(ft|foot|feet)": 0.3048,
+    "us(survey)?(ft|foot|feet)|(ft|foot|feet)us": 1200 / 3937,
+}
 _PROJ_FOLDERS = (
     "~/.local/share/proj",
     "/usr/share/proj",
@@ -42,6 +51,15 @@ def _undulation(geoid: str, lon: Floats, lat: Floats, needed: Any) -> Floats:
     raise SarError(f"{geoid}: the geoid grid does not cover the scene")
 
 
+def _band_unit_m(dem: Any) -> float:
+    unit = re.sub(r"[^a-z]", "", (dem.units[0] or "m").lower())
+    for spelling, metres in _UNITS.items():
+        if re.fullmatch(spelling, unit):
+            return metres
+    warn(f"{dem.name}: its heights are in '{dem.units[0]}', which is no known unit; they are taken as metres")
+    return 1.0
+
+
 def to_ellipsoid(
     dem: Any, geoid: str | None, lon: Floats, lat: Floats, needed: Any
 ) -> tuple[Floats, float, str]:
@@ -50,9 +68,7 @@ def to_ellipsoid(
     vertical = description["components"][-1] if description["type"] == "CompoundCRS" else None
     is_ellipsoidal = not vertical and len(description.get("coordinate_system", {}).get("axis", ())) == 3
     unit = (vertical or {}).get("coordinate_system", {}).get("axis", [{}])[0].get("unit")
-    metres = unit["conversion_factor"] if isinstance(unit, dict) else 1.0
-    if not vertical and (dem.units[0] or "").lower() in ("ft", "foot", "feet"):
-        metres = 0.3048
+    metres = unit["conversion_factor"] if isinstance(unit, dict) else _band_unit_m(dem)
     if geoid and is_ellipsoidal:
         raise SarError(f"{shown}: its CRS says that its heights are ellipsoidal already; leave out --geoid")
     if geoid:

@@ -9,11 +9,14 @@ from sar_drivers.errors import SarError
 from sar_drivers.files import locate
 from sar_drivers.formats.common.tiff import Tiff
 from sar_drivers.model import Product
-from sar_drivers.outputs.choice import choose
-from sar_drivers.outputs.cropping import cut_image, make_cut, window_of_box
+from sar_drivers.outputs.boxes import near_the_image, window_of_box
+from sar_drivers.outputs.choice import choose, height_from_terrain
+from sar_drivers.outputs.compute import Cut
+from sar_drivers.outputs.cropping import cut_image, make_cut, stored_looks
 from sar_drivers.outputs.looks import domain_of
 from sar_drivers.outputs.map_plan import BoundingBox, MapOptions, MapPlan, plan_map
 from sar_drivers.outputs.overviews import write_halves
+from sar_drivers.outputs.power import verify_pixels
 from sar_drivers.outputs.rasters import Block, Layout, gdal_session, require_room
 from sar_drivers.outputs.rendering import render_view
 from sar_drivers.outputs.target import claim_output
@@ -41,13 +44,23 @@ def export(
     """`looks` are in azimuth and in range."""
     path = claim_output(path, "export")
     file = product.main_file
-    image, view = choose(Catalogue(product, height_m), view, layer)
     if looks != (1, 1) and view == "complex":
         raise SarError(f"{file}: complex samples cannot be averaged; take looks of amplitude or sigma0")
-    with gdal_session(file):
-        cut = make_cut(image, window_of_box(image, box, on_map) if box else window, *looks)
+
+    def laid_out(height_m: float | None) -> tuple[Image, str, Cut, Image, MapPlan | None]:
+        image, shown = choose(Catalogue(product, height_m), view, layer)
+        cells, near = stored_looks(image, *looks), box and near_the_image(image, box)
+        cut = make_cut(image, window_of_box(image, near, cells, on_map) if near else window, cells)
         result = cut_image(image, cut)
-        plan = plan_map(file, result.grid, result.rows, result.cols, on_map, box) if on_map else None
+        plan = plan_map(file, result.grid, result.rows, result.cols, on_map, near) if on_map else None
+        return image, shown, cut, result, plan
+
+    with gdal_session(file):
+        if height_m is None:
+            height_m = height_from_terrain(product, on_map, lambda height: laid_out(height)[-1])
+        image, view, cut, result, plan = laid_out(height_m)
+    if not (window or box):
+        verify_pixels(image.layers)
     with staging(path.parent, path) as stage, gdal_session(f"{path} (from {file})"):
         stage.chmod(0o700)
         pixels, layout = render_view(image, view, cut, plan, stage)

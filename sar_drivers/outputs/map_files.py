@@ -5,7 +5,6 @@ lie half an overview's pixel out of place, since it scales an RPC as if it count
 """
 
 import json
-import posixpath
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import ceil, log2
@@ -28,11 +27,11 @@ from sar_drivers.vrt.publish import mark
 def map_files(
     image: Image, view: str, plan: MapPlan, path: Path, folder: Path, radar: str
 ) -> dict[Path, bytes]:
-    """The files for `folder`, then the map itself. `radar` is the VRT of the linear view, beside `folder`."""
+    """The files for `folder`, then the map itself. `radar` is the VRT of the linear view, in `folder`."""
     levels = _Levels(image, view, plan, folder, radar)
-    if plan.terrain:
-        levels.files |= plan.terrain.support_files()
-        levels.files[NEEDS_NAME] = json.dumps(list(dict.fromkeys([plan.terrain.name, levels.dem]))).encode()
+    needs = list(dict.fromkeys([plan.terrain.name, levels.dem])) if plan.terrain else []
+    levels.files |= plan.terrain.support_files() if plan.terrain else {}
+    levels.files[NEEDS_NAME] = json.dumps(needs).encode()
     factors = [] if levels.dtype.startswith("C") else overview_factors(plan.rows, plan.cols)
     overviews = [
         levels.add(
@@ -42,8 +41,7 @@ def map_files(
     ]
 
     def outside(name: object) -> Name:
-        # No "./": GDAL 3.12 would let it cancel a later "..".
-        return Name(posixpath.normpath(f"{folder.parent.name}/{folder.name}/{name}"), True)
+        return Name(f"{folder.parent.name}/{folder.name}/{name}", True)
 
     items = metadata.image_metadata(image) | metadata.view_metadata(image, view)
     items |= mark("map", path)
@@ -55,7 +53,7 @@ def map_files(
 
 class _Levels:
     def __init__(self, image: Image, view: str, plan: MapPlan, folder: Path, radar: str) -> None:
-        self._image, self._view, self._plan, self._radar = image, view, plan, f"../{radar}"
+        self._image, self._view, self._plan, self._radar = image, view, plan, radar
         self._numbers = range(1, len(image.layers) + 1)
         linear = "sigma0" if view == "sigma0_db" else view
         layout = layout_of(image, linear, Cut(Block(0, 0, 1, 1), Looks()), folder)

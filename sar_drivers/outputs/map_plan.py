@@ -19,6 +19,8 @@ from sar_drivers.vrt.georeference import georeference, outline
 #: West, south, east and north, in degrees. West lies east of east across 180 degrees.
 BoundingBox = tuple[float, float, float, float]
 _METRES_A_DEGREE = 111_320.0
+# A step that a map stretches this many times more than the others jumps from one of its edges to the other.
+_TORN_SCALE = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +94,12 @@ def box_outline(box: BoundingBox) -> tuple[Floats, Floats]:
     return lon.ravel(), lat.ravel()
 
 
+def ground_spacing_m(ring: Floats, rows: int, cols: int) -> Floats:
+    """Between rows and between columns, from an image's `outline`."""
+    corners = to_ecef(ring[:: len(ring) // 4, 0], ring[:: len(ring) // 4, 1], 0)
+    return np.asarray(np.linalg.norm(corners[[3, 1]] - corners[0], axis=1) / (rows, cols))
+
+
 def plan_map(
     file: Location, grid: Grid, rows: int, cols: int, options: MapOptions, box: BoundingBox | None = None
 ) -> MapPlan:
@@ -113,8 +121,7 @@ def plan_map(
     except GeometryError as error:
         raise SarError(f"{file}: {error}") from error
     lon, lat = (terrain.hits if terrain else ring).T[:2]
-    corners = to_ecef(ring[::16, 0], ring[::16, 1], 0)
-    spacing_m = np.linalg.norm(corners[[3, 1]] - corners[0], axis=1) / (rows, cols)
+    spacing_m = ground_spacing_m(ring, rows, cols)
 
     keeps_crs = isinstance(grid, MapGrid) and not options.crs
     crs = _crs(grid.crs if isinstance(grid, MapGrid) and keeps_crs else options.crs or _zone(lon, lat))
@@ -128,9 +135,11 @@ def plan_map(
         and not any(grid.geotransform[2::2][:2])
     ):
         steps, origin = np.abs(grid.geotransform[1::4]), np.array(grid.geotransform[::3])
-    low, high = _extent(crs, lon, lat, options)
+    low, high = _extent(crs, lon, lat)
+    if (steps > high - low).all():
+        raise SarError(f"{file}: at this resolution the whole scene is smaller than one pixel")
     if box:
-        box_low, box_high = _extent(crs, *box_outline(box), options, float(low[0]))
+        box_low, box_high = _extent(crs, *box_outline(box), float(low[0]))
         low, high = np.maximum(low, box_low), np.minimum(high, box_high)
     first = [floor(cell + 1e-3) for cell in (low - origin) / steps]
     last = [ceil(cell - 1e-3) for cell in (high - origin) / steps]
@@ -175,12 +184,14 @@ def _crs(text: str) -> CRS:
     return crs
 
 
-def _extent(
-    crs: CRS, lon: Floats, lat: Floats, options: MapOptions, near: float | None = None
-) -> tuple[Floats, Floats]:
+def _extent(crs: CRS, lon: Floats, lat: Floats, near: float | None = None) -> tuple[Floats, Floats]:
     x, y = np.array(transform("EPSG:4326", crs, lon, lat))
     if not np.isfinite([x, y]).all():
-        raise SarError(f"{options.crs}: this CRS does not reach the scene")
+        raise SarError(f"{crs}: this CRS does not reach the scene")
     if crs.is_geographic:
         x = unwrap_longitude(x, x[0] if near is None else near)
+    elif (ground_m := np.linalg.norm(np.diff(to_ecef(lon, lat, 0), axis=0), axis=1)).max() > 1:
+        scales = np.hypot(np.diff(x), np.diff(y))[ground_m > 1] / ground_m[ground_m > 1]
+        if scales.max() > _TORN_SCALE * np.median(scales):
+            raise SarError(f"{crs}: the edge of this CRS cuts the scene in two; give another, or none")
     return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])

@@ -15,13 +15,14 @@ import numpy as np
 from sar_drivers.model import Layer, Product
 from sar_drivers.outputs.compute import write_in_steps
 from sar_drivers.outputs.looks import Domain, Looks, averaged
-from sar_drivers.outputs.power import Reader, power_reader
+from sar_drivers.outputs.power import Reader, power_reader, verify_pixels
 from sar_drivers.outputs.rasters import Array, Block, Layout, gdal_session, shared_reader, write_blocks
 
 
 def write_multilooks(product: Product, layer: Layer, targets: Mapping[int, Path]) -> None:
     """Mean |DN|^2 for factors of 2, 4, 8 and so on, in one pass over the product's pixels."""
     first, *others = (targets[factor] for factor in sorted(targets))
+    verify_pixels([layer])
     full = Layout(layer.rows, layer.cols, 1, "Float32", 0)
     with gdal_session(product.main_file), TemporaryDirectory(dir=first.parent) as scratch:
         finest = Path(scratch, "power.tif")

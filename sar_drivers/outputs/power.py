@@ -1,7 +1,7 @@
 """Reading |DN|^2 block by block, without GDAL's pixel functions."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -18,6 +18,13 @@ from sar_drivers.vrt.views import LayerViews
 
 _NUMBERS = {"Byte": "u1", "UInt16": "u2", "Int16": "i2", "Float32": "f4"}
 Reader = Callable[[Block], Array]
+
+
+def verify_pixels(layers: Iterable[Layer]) -> None:
+    """For those who read every pixel anyway. GDAL passes over the checksum that a zip holds for a file."""
+    for file in dict.fromkeys(file for layer in layers for file in layer.files):
+        if file.container.local_path:
+            file.verify()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,20 @@ from sar_drivers.files import is_virtual, locate
 from sar_drivers.geometry import Floats, unwrap_longitude
 
 _READ_PIXELS_A_SIDE = 1500
+_RELATIVE_ARCHIVE = re.compile(r"(/vsi(zip|tar|gzip|7z|rar)/\{?)+(?![/{]|vsi)")
 
 
 def open_map(address: str, role: str) -> Any:
-    name = address if address.startswith("/vsi") else locate(address).gdal_name
+    if archive := _RELATIVE_ARCHIVE.match(address):  # a map must open from any working directory
+        name = archive[0] + os.path.join(os.getcwd(), address[archive.end() :])
+    else:
+        name = address if address.startswith("/vsi") else locate(address).gdal_name
     try:
         dataset = rasterio.open(name)
     except rasterio.RasterioIOError as error:
         problem = cause(error) if is_virtual(name) or os.path.exists(name) else "no such file"
+        if re.match(r"[A-Z0-9]{2,}:[^/]", address):
+            problem += "; for a subdataset, make a file with `gdal_translate -of VRT`"
         raise SarError(f"{address}: cannot be opened as a {role}: {problem}") from None
     if not dataset.count or not dataset.crs or dataset.transform.is_identity:
         dataset.close()

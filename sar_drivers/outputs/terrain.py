@@ -1,5 +1,6 @@
 """A DEM as heights above the ellipsoid, and where an image's pixels meet it."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from sar_drivers.errors import SarError, redacted, warn
 from sar_drivers.geometry import Floats, Rpc, unwrap_longitude
 from sar_drivers.model import MapGrid
 from sar_drivers.outputs.datum import to_ellipsoid
+from sar_drivers.outputs.dem import stored_heights
 from sar_drivers.outputs.sampling import horizontal_crs, is_inside, open_map, pixels_at, sample, window_around
 from sar_drivers.vrt.document import Band, Header, Source, as_given, render_vrt
 from sar_drivers.vrt.lut import Lut
@@ -26,6 +28,8 @@ _GEOID_NODES = 65
 class Terrain:
     #: The name by which GDAL opens the DEM.
     name: str
+    #: The VRT through which it is read, if it needs one. The grid, window and nodata are then that VRT's.
+    through: bytes | None
     grid: MapGrid
     #: The part of the DEM that the image can reach: row, column, rows and columns.
     window: tuple[int, int, int, int]
@@ -39,6 +43,8 @@ class Terrain:
     hits: Floats
     #: The lowest and the highest ground that is wanted.
     relief_m: tuple[float, float]
+    #: Its mean.
+    height_m: float
     #: The middle longitude of a geographic DEM that runs past 180 degrees.
     wrapped_around: float | None
 
@@ -58,14 +64,16 @@ class Terrain:
         x, dx, rx, y, ry, dy = self.grid.geotransform
         grid = MapGrid(self.grid.crs, (x + col * dx + row * rx, dx, rx, y + col * ry + row * dy, ry, dy))
         sources = (
-            Source(self.name, self.window, nodata=self.nodata, scale=self.scale),
+            Source(
+                "stored.vrt" if self.through else self.name, self.window, nodata=self.nodata, scale=self.scale
+            ),
             Source("geoid.tif", self.offsets.window, resampling="bilinear"),
         )
         # A void stays NaN through the sum, and a second step gives it a value that every GDAL takes for one.
         heights = Band("Float32", sources, np.nan, "sum", arguments={"propagateNoData": "true"})
         filled = Band("Float32", (Source("sum.vrt", (0, 0, rows, cols), nodata=np.nan),), -32768)
 
-        return {
+        return ({"stored.vrt": self.through} if self.through else {}) | {
             "geoid.tif": self.offsets.geotiff(),
             "sum.vrt": render_vrt(rows, cols, [heights], as_given),
             "dem.vrt": render_vrt(rows, cols, [filled], as_given, Header(map_grid=grid)),
@@ -92,13 +100,16 @@ def read_terrain(
         f"{address}: the DEM does not cover the scene, which lies around "
         f"{rpc.long_off:.2f} E, {rpc.lat_off:.2f} N"
     )
-    with open_map(address, "DEM") as dem:
+    with ExitStack() as stack:
+        file = stack.enter_context(open_map(address, "DEM"))
         heights = np.broadcast_to(np.linspace(*_LAND_M, _RAY_STEPS)[:, None], (_RAY_STEPS, row.size))
+        stored = stack.enter_context(stored_heights(file, *along(heights[[0, -1]])))
+        dem = stored.dataset
         dem_row, dem_col = pixels_at(dem, *along(heights))
         if not (window := window_around(dem, dem_row, dem_col)):
             raise uncovered
-        offsets, metres, datum = _offsets(dem, window, geoid, rpc, rows, cols)
-        scale = dem.scales[0] * metres
+        offsets, metres, datum = _offsets(file, dem.transform, window, geoid, rpc, rows, cols)
+        scale = file.scales[0] * metres
         ground = sample(dem, window, dem_row, dem_col) * scale + offsets.values.mean()
         is_void = np.isnan(ground)
         if is_void.all():
@@ -134,15 +145,17 @@ def read_terrain(
         middle, crs = (dem.bounds.left + dem.bounds.right) / 2, horizontal_crs(dem.crs)
         wraps = crs.is_geographic and max(-dem.bounds.left, dem.bounds.right) > 180 and abs(middle) > 90
         return Terrain(
-            name=dem.name,
+            name=file.name,
+            through=stored.vrt,
             grid=MapGrid(crs.to_wkt(), dem.transform.to_gdal()),
             window=window,
             nodata=dem.nodata,
             scale=scale,
-            offsets=offsets if scale != 1 or offsets.values.any() else None,
+            offsets=offsets if stored.vrt or scale != 1 or offsets.values.any() else None,
             datum=datum,
             hits=np.column_stack([lon.ravel(), lat.ravel(), met.ravel()]),
             relief_m=(float(np.nanmin(needed[2])), float(np.nanmax(needed[2]))),
+            height_m=float(np.nanmean(needed[2])),
             wrapped_around=middle if wraps else None,
         )
 
@@ -159,7 +172,13 @@ def _in_box(hits: Floats, box: Floats, rpc: Rpc, rows: int, cols: int) -> Floats
 
 
 def _offsets(
-    dem: Any, window: tuple[int, int, int, int], geoid: str | None, rpc: Rpc, rows: int, cols: int
+    dem: Any,
+    affine: Any,
+    window: tuple[int, int, int, int],
+    geoid: str | None,
+    rpc: Rpc,
+    rows: int,
+    cols: int,
 ) -> tuple[Lut, float, str]:
     """What to add to scaled heights over the window, the metres in their unit, and what was assumed."""
     down, across = (
@@ -167,7 +186,7 @@ def _offsets(
         for size in window[2:]
     )
     pixel, line = np.meshgrid(across + window[1] + 0.5, down + window[0] + 0.5)
-    x, y = (a * pixel + b * line + c for a, b, c in np.reshape(dem.transform[:6], (2, 3)))
+    x, y = (a * pixel + b * line + c for a, b, c in np.reshape(affine[:6], (2, 3)))
     lon, lat = np.reshape(
         transform(horizontal_crs(dem.crs), "EPSG:4326", x.ravel(), y.ravel()), (2, *x.shape)
     )

@@ -49,10 +49,6 @@ def warped_vrt(
 
 def map_metadata(items: Mapping[str, str], plan: MapPlan) -> dict[str, str]:
     """An image's metadata without what holds only on its own grid."""
-    kept = {
-        k: v
-        for k, v in items.items()
-        if not k.endswith(("_LUT", "_SPACING")) and not k.startswith("SCENE_HEIGHT")
-    }
+    kept = {key: value for key, value in items.items() if not key.endswith(("_LUT", "_SPACING"))}
     _, across, _, _, _, down = (abs(step) * plan.unit_m for step in plan.grid.geotransform)
     return kept | {"PIXEL_SPACING": f"{across:g}", "LINE_SPACING": f"{down:g}"} | plan.heights

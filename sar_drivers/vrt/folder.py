@@ -8,9 +8,37 @@ from pathlib import Path
 
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
-from sar_drivers.vrt.manifest import UNFINISHED_NAME, Manifest, Output, SourceRecord, digest, source_location
+from sar_drivers.vrt.footprints import INDEX_NAME
+from sar_drivers.vrt.manifest import (
+    MANIFEST_NAME,
+    UNFINISHED_NAME,
+    Manifest,
+    Output,
+    SourceRecord,
+    digest,
+    source_location,
+)
 from sar_drivers.vrt.metadata import FORMAT_VERSION
-from sar_drivers.vrt.publish import is_ours, merge, remove, require_replaceable, staging
+from sar_drivers.vrt.publish import in_turn, is_ours, merge, remove, require_replaceable, staging
+
+
+class OvertakenError(Exception):
+    """Another run has written this product's VRTs since this one looked at them."""
+
+
+def withdraw(directory: Path) -> None:
+    """Delete every product's files from a folder, and the folders that this leaves empty."""
+    for record in list(directory.glob(f"support/*/{MANIFEST_NAME}")):
+        if manifest := Manifest.find(directory, record.parent.name):
+            generation = record.with_name(manifest.generation)
+            files = [directory / name for name in manifest.top_files]
+            files += [generation / name for name in manifest.support_files]
+            for file in (*files, record.with_name(INDEX_NAME), record):
+                with suppress(OSError):
+                    file.unlink()
+            for folder in (generation, *record.parents[:3]):
+                with suppress(OSError):
+                    folder.rmdir()
 
 
 class OutputFolder:
@@ -78,6 +106,12 @@ class OutputFolder:
 
     def publish(self, tree: Path, manifest: Manifest, *, is_private: bool) -> None:
         """One rename for a new folder. Into an existing one: support files, then VRTs, then the manifest."""
+        with in_turn(self._directory.parent):
+            if Manifest.find(self._directory, manifest.product) != self.earlier:
+                raise OvertakenError
+            self._publish(tree, manifest, is_private)
+
+    def _publish(self, tree: Path, manifest: Manifest, is_private: bool) -> None:
         directory, record = self._directory, tree.with_name("manifest")
         record.write_bytes(manifest.dump())
         for path in (record, *tree.rglob("*")) if is_private else ():

@@ -8,7 +8,7 @@ import time
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -16,6 +16,9 @@ from sar_drivers.errors import SarError, cause
 
 Kind = Literal["view", "map", "export", "picture"]
 _STAGING = re.compile(r"\.sar-drivers-([0-9a-f]{8})-(\d+)-[0-9a-f]{8}")
+# A VRT that a user derives from a map names the map, or its support folder from elsewhere.
+_MAP_SOURCE = re.compile(rb'relativeToVRT="1">[^/<]*_support/map-[0-9a-f]{8}/')
+_TURN_WAIT_S = 2
 _ABANDONED_AFTER_S = 2 * 86400
 _MARK_WITHIN_BYTES = 4 << 20
 _LARGE_FOLDER = 500
@@ -68,6 +71,23 @@ def _is_running(pid: int) -> bool:
     return True
 
 
+@contextmanager
+def in_turn(folder: Path) -> Iterator[None]:
+    """One process at a time, for a few renames. Without locks, or after a long wait, it goes on."""
+    with ExitStack() as stack:
+        with suppress(OSError, ImportError):
+            import fcntl
+
+            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            deadline = time.monotonic() + _TURN_WAIT_S
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.002)
+        yield
+
+
 def merge(source: Path, target: Path, added: list[Path]) -> None:
     """Move a file or tree into place by renames alone, noting in `added` what was not there before."""
     existed = os.path.lexists(target)
@@ -92,10 +112,12 @@ def remove(path: Path) -> None:
 def mark(kind: Kind, path: Path) -> dict[str, str]:
     """The metadata item by which a file is ours.
 
-    It is tied to the file's name, because GDAL copies metadata into all that a user derives from the file.
-    A digest of the content would not do, because GDAL rewrites a file to store statistics in it.
+    It is tied to the file's place, because GDAL copies metadata into all that a user derives from the file;
+    that of a VRT only to its name, since VRTs are renewed after moving. A digest of the content would not do,
+    because GDAL rewrites a file to store statistics in it.
     """
-    return {"SAR_DRIVERS_FILE": f"{kind}-{zlib.crc32(os.fsencode(path.name)):08x}"}
+    place = path.name if kind in ("view", "map") else os.path.realpath(path)
+    return {"SAR_DRIVERS_FILE": f"{kind}-{zlib.crc32(os.fsencode(place)):08x}"}
 
 
 def is_ours(path: Path, kind: Kind) -> bool:
@@ -103,7 +125,9 @@ def is_ours(path: Path, kind: Kind) -> bool:
         if path.is_symlink() or not path.is_file():
             return False
         with path.open("rb") as file:
-            return all(value.encode() in file.read(_MARK_WITHIN_BYTES) for value in mark(kind, path).values())
+            head = file.read(_MARK_WITHIN_BYTES)
+        is_marked = all(value.encode() in head for value in mark(kind, path).values())
+        return is_marked and (kind != "map" or bool(_MAP_SOURCE.search(head)))
     except OSError:
         return False
 

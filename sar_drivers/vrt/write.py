@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from sar_drivers.files import Location
 from sar_drivers.model import Layer, Product
 from sar_drivers.vrt.chain import multilook_file
 from sar_drivers.vrt.compose import Composer, is_made_from_power, overview_factors, style
-from sar_drivers.vrt.folder import OutputFolder
+from sar_drivers.vrt.folder import OutputFolder, OvertakenError
 from sar_drivers.vrt.footprints import INDEX_NAME, layer_index
 from sar_drivers.vrt.georeference import Georef
 from sar_drivers.vrt.images import Catalogue, Image
@@ -35,8 +36,6 @@ class Request:
     georef: Georef = "both"
     height_m: float | None = None
     overviews: bool = False
-    #: Whether options that are not given are taken from the views that an earlier run left.
-    inherits: bool = True
 
     @property
     def selection(self) -> str:
@@ -73,7 +72,14 @@ def write_product(
     """
     if request.georef not in ("both", "rpc", "gcp"):
         raise SarError(f"{product.main_file}: georef must be both, rpc or gcp, not {request.georef!r}")
-    directory = Path(os.path.realpath(directory))
+    while True:
+        with suppress(OvertakenError):  # start again, from what the other run has left
+            return _write(product, Path(os.path.realpath(directory)), request, multilook)
+
+
+def _write(
+    product: Product, directory: Path, request: Request, multilook: Multilooker | None
+) -> list[Output]:
     sources = {file: SourceRecord.of(file, directory) for file in product.files}
     folder = OutputFolder(directory, product.main_file, sources[product.main_file])
     earlier, kept = folder.earlier, folder.surviving_outputs()
@@ -131,7 +137,7 @@ def write_product(
 
 def _inheriting(request: Request, product: Product, earlier: Manifest | None, kept: list[Output]) -> Request:
     """Adding a view must not move the views that are there."""
-    if not (request.inherits and earlier and kept and (request.views or request.layers)):
+    if not (earlier and kept and (request.views or request.layers)):
         return request
     height_m = earlier.options["height_m"] if request.height_m is None else request.height_m
     georef = earlier.options["georef"] if request.georef == "both" else request.georef

@@ -14,6 +14,7 @@ from helpers.checks import convert, read, tags
 from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, simulate
 
 from sar_drivers import SarError, SarWarning, write_vrts
+from sar_drivers.vrt.folder import OutputFolder
 
 # Runs the command, and dies without any tidying at the nth rename.
 KILLED_AT = """
@@ -209,3 +210,21 @@ def test_check_of_a_lost_product_and_of_a_folder_without_vrts(product, out):
     product.path.unlink()
     assert "is missing or has moved; put it back" in cli("check", out).stderr
     assert_one_error(cli("check", product.path.parent), "holds no VRTs")
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_run_that_another_overtakes_starts_again(product, out, monkeypatch, is_first):
+    if not is_first:
+        write_vrts(product.path, out, views=["beta0"])
+    publish = OutputFolder.publish
+
+    def overtaken(*arguments, **options):
+        monkeypatch.setattr(OutputFolder, "publish", publish)
+        write_vrts(product.path, out, views=["gamma0"], height=300)
+        publish(*arguments, **options)
+
+    monkeypatch.setattr(OutputFolder, "publish", overtaken)
+    write_vrts(product.path, out, views=["sigma0"], height=100)
+    heights = [float(tags(vrt)["SCENE_HEIGHT"]) for vrt in out.glob("*.vrt")]
+    assert heights == [100] * (2 if is_first else 3)
+    assert cli("check", out).returncode == 0

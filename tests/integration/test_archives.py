@@ -7,6 +7,7 @@ import warnings
 import zipfile
 import zlib
 
+import h5py
 import numpy as np
 import pytest
 from helpers import assert_one_error, cli
@@ -18,6 +19,7 @@ from hypothesis import strategies as st
 import sar_drivers
 from sar_drivers import SarError, SarWarning
 from sar_drivers.files.streams import Inflater
+from sar_drivers.simulate.acquisition import Acquisition
 
 KINDS = {"stored.zip": False, "deflated.zip": True, "plain.tar": False, "packed.tar.gz": True}
 PAPERWORK = {
@@ -172,3 +174,25 @@ def test_random_access_to_a_compressed_stream(is_gzip, reads):
     inflater = EagerInflater(lambda offset, count: PACKED[is_gzip][offset : offset + count], gzip=is_gzip)
     for offset, count in reads:
         assert inflater.read(offset, count) == PLAIN[offset : offset + count]
+
+
+def flipped(archive, member, offset):
+    content = bytearray(archive.read_bytes())
+    content[content.index(member) + offset] ^= 1
+    archive.write_bytes(content)
+    return archive
+
+
+@pytest.mark.parametrize("command", [["export", "out.tif"], ["vrt", "--overviews"]])
+def test_a_flipped_bit_in_a_zip_stops_what_reads_every_pixel(tmp_path, command):
+    image = simulate("iceye", tmp_path / "in", Acquisition(rows=520, cols=200)).path
+    with h5py.File(image) as file:
+        line = file["s_i"][100].tobytes()
+    archive = flipped(pack(tmp_path / "stored.zip", {image.name: image.read_bytes()}), line, 1)
+    assert_one_error(cli(command[0], archive, *command[1:], cwd=tmp_path), image.name, "fails its checksum")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "stored.zip"]
+
+
+def test_a_flipped_bit_in_a_zips_annotation_is_refused(products, tmp_path):
+    archive = flipped(pack(tmp_path / "stored.zip", delivery(products["terrasar"])), b"<calFactor>", 13)
+    assert_refused(archive, tmp_path / "out", "fails its checksum")

@@ -315,3 +315,31 @@ def test_a_dem_need_only_cover_the_box(tmp_path):
     assert_located(path, scene, within_px=0.2, reflectors=2)
     with pytest.raises(SarError, match="does not cover"):
         exported(product, tmp_path / "out.tif", box=(11.2448, 43.498, 11.2552, 43.503), **options)
+
+
+@pytest.mark.parametrize(("looks", "res"), [((16, 16), 50), ((30, 30), 100), ((1, 1), 40)])
+def test_a_box_of_a_coarse_map_is_a_part_of_the_whole(products, tmp_path, looks, res):
+    options = {"view": "sigma0_db", "looks": looks, "on_map": MapOptions(resolution_m=res)}
+    product, box = products["terrasar"].path, (11.248, 43.4985, 11.252, 43.5015)
+    with (
+        rasterio.open(exported(product, tmp_path / "part.tif", box=box, **options)) as part,
+        rasterio.open(exported(product, tmp_path / "whole.tif", **options)) as whole,
+    ):
+        assert np.isfinite(part.read()).all()
+        np.testing.assert_allclose(part.read(), whole.read(window=whole.window(*part.bounds)), atol=0.05)
+
+
+@pytest.mark.parametrize("lon", [11.25, 180])
+def test_a_box_around_the_world_gives_the_whole_map(tmp_path, lon):
+    product = simulate("iceye", tmp_path, Acquisition(Scene(lon), rows=150, cols=140)).path
+    boxed = exported(product, tmp_path / "a.tif", box=(-180, -85, 180, 85), on_map=MapOptions())
+    np.testing.assert_array_equal(
+        read(boxed), read(exported(product, tmp_path / "b.tif", on_map=MapOptions()))
+    )
+
+
+def test_a_users_file_of_the_same_name_in_another_folder_is_not_replaced(products, tmp_path):
+    ours = exported(products["iceye"].path, tmp_path / "a" / "out.tif")
+    rasterio.shutil.copy(ours, tmp_path / "out.tif")
+    with pytest.raises(SarError, match="not ours to replace"):
+        exported(products["iceye"].path, tmp_path / "out.tif")

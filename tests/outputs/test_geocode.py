@@ -9,43 +9,22 @@ import numpy as np
 import pytest
 import rasterio
 from helpers import assert_one_error, cli, run, tool
-from helpers.checks import assert_calibrated, assert_located, assert_valid_vrt, decibels, read, tags
+from helpers.checks import assert_calibrated, assert_located, decibels, read, tags
 from helpers.gdals import OTHER_PYTHONS, read_elsewhere
+from helpers.maps import HILLS, mapped, write_grid
 from helpers.products import FOUR_MISSIONS, SMALL, WRITERS, simulate
 from pyproj import Transformer
 from rasterio.transform import from_origin
 
 import sar_drivers
-from sar_drivers import SarError, SarWarning, read_product
+from sar_drivers import SarError, read_product
+from sar_drivers.outputs.export import export
 from sar_drivers.outputs.geocode import geocode
 from sar_drivers.outputs.map_plan import MapOptions
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.measure import reflector_misses_px
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.terrain import write_dem
-
-HILLS = Scene(height_m=900, hills_m=90)
-
-
-def mapped(product, path, view=None, **options):
-    options = {name: str(value) if name in ("dem", "geoid") else value for name, value in options.items()}
-    geocode(read_product(product), path, MapOptions(**options), view=view)
-    for vrt in [path, *path.with_name(f"{path.stem}_support").rglob("*.vrt")]:
-        assert_valid_vrt(vrt)
-    return path
-
-
-def write_grid(path, values, transform, crs="EPSG:4326", **profile):
-    rows, cols = values.shape
-    with rasterio.open(path, "w", "GTiff", cols, rows, 1, crs, transform, values.dtype, **profile) as grid:
-        grid.write(values, 1)
-    return path
-
-
-@pytest.fixture(scope="module")
-def hilly(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("hilly")
-    return simulate("iceye", folder / "in", Acquisition(HILLS)).path, write_dem(folder / "dem.tif", HILLS)
 
 
 @pytest.mark.parametrize("mission", FOUR_MISSIONS)
@@ -130,63 +109,6 @@ def test_another_crs_and_resolution(hilly, tmp_path, crs, step):
     assert_located(vrt, HILLS, within_px=0.25)
 
 
-def test_a_geoid_grid_with_longitudes_from_0_to_360(tmp_path):
-    scene = replace(HILLS, lon=-60.3)
-    product = simulate("iceye", tmp_path / "in", Acquisition(scene)).path
-    slope = np.broadcast_to(np.arange(361, dtype="f4") - 260, (181, 361))
-    geoid = write_grid(tmp_path / "geoid.tif", slope, from_origin(-0.5, 90.5, 1, 1))
-    dem = write_dem(tmp_path / "dem.tif", scene, crs="EPSG:4326", geoid_m=39.7)
-    vrt = mapped(product, tmp_path / "map.vrt", dem=dem, geoid=geoid)
-    assert_located(vrt, scene, within_px=0.2)
-    assert tags(vrt)["DEM_HEIGHTS"] == "above the geoid in geoid.tif"
-
-
-def test_a_dems_own_vertical_crs_is_honoured(hilly, tmp_path):
-    place = f"{HILLS.lon} {HILLS.lat} 0\n"
-    shifted = run(tool("gdaltransform"), "-s_srs", "EPSG:4326+5773", "-t_srs", "EPSG:4979", input=place)
-    geoid_m = float(shifted.stdout.split()[2])
-    assert 40 < geoid_m < 50
-    vrt = mapped(
-        hilly[0],
-        tmp_path / "map.vrt",
-        dem=write_dem(tmp_path / "dem.tif", HILLS, crs="EPSG:4326+5773", geoid_m=geoid_m),
-    )
-    assert_located(vrt, HILLS, within_px=0.2)
-    assert "EGM96" in tags(vrt)["DEM_HEIGHTS"]
-
-
-def test_a_projected_dem_of_scaled_integers(hilly, tmp_path):
-    x, y = Transformer.from_crs(4326, 32632, always_xy=True).transform(HILLS.lon, HILLS.lat)
-    steps = np.arange(-1995, 2000, 10)
-    lon, lat = Transformer.from_crs(32632, 4326, always_xy=True).transform(*np.meshgrid(x + steps, y - steps))
-    decimetres = ((HILLS.elevation_m(*HILLS.to_local(lon, lat)) - 500) * 10).round().astype("i2")
-    dem = write_grid(tmp_path / "dem.tif", decimetres, from_origin(x - 2000, y + 2000, 10, 10), "EPSG:32632")
-    with rasterio.open(dem, "r+") as dataset:
-        dataset.scales, dataset.offsets = (0.1,), (500,)
-    with pytest.warns(SarWarning, match="taken as ellipsoidal"):
-        assert_located(mapped(hilly[0], tmp_path / "map.vrt", dem=dem), HILLS, within_px=0.2)
-
-
-def test_dems_that_will_not_do(hilly, tmp_path):
-    with rasterio.open(hilly[1]) as dem:
-        heights, transform = dem.read(1), dem.transform
-    voids = np.where(np.arange(400) < 200, heights, -32768).astype("f4")
-    dems = {
-        "does not cover": write_dem(tmp_path / "far.tif", replace(HILLS, lat=44.5)),
-        "does not cover the scene, which": write_grid(
-            tmp_path / "half.tif", heights[:200], transform, "EPSG:4979"
-        ),
-        "no data under": write_grid(tmp_path / "voids.tif", voids, transform, "EPSG:4979", nodata=-32768),
-        "give --geoid": write_dem(tmp_path / "datum.tif", HILLS, crs="EPSG:4326+5705"),
-        "not on the Earth": write_grid(tmp_path / "undeclared.tif", voids, transform, "EPSG:4979"),
-        "no such file": tmp_path / "absent.tif",
-    }
-    for phrase, path in dems.items():
-        with pytest.raises(SarError, match=f"{path.name}.*{phrase}"):
-            mapped(hilly[0], tmp_path / "out" / "map.vrt", dem=path)
-    assert not (tmp_path / "out").exists()
-
-
 def test_a_geocoded_product_keeps_its_grid(products, tmp_path):
     with (
         sar_drivers.open(products["opera"].path, "sigma0") as own,
@@ -194,11 +116,6 @@ def test_a_geocoded_product_keeps_its_grid(products, tmp_path):
     ):
         assert (vrt.crs, vrt.transform, vrt.shape) == (own.crs, own.transform, own.shape)
         np.testing.assert_allclose(vrt.read(), own.read(), rtol=1e-3)
-
-
-def test_an_unknown_height_is_told(tmp_path):
-    with pytest.warns(SarWarning, match="tells no terrain height"):
-        mapped(simulate("cosmo", tmp_path / "in", SMALL).path, tmp_path / "map.vrt")
 
 
 def test_only_our_own_file_is_replaced(hilly, tmp_path):
@@ -242,21 +159,6 @@ def test_a_target_on_a_summit_of_the_vendors_geo_grid(samples, tmp_path):
     assert np.hypot(*(centroid - (row, col))) < 0.1
 
 
-@pytest.mark.parametrize("view", ["sigma0", "sigma0_db", "amplitude"])
-@pytest.mark.parametrize("crs", ["EPSG:4979", "EPSG:4326+5773"])
-def test_a_map_whose_dem_is_gone_fails_and_check_tells_why(hilly, tmp_path, view, crs):
-    geoid = write_grid(tmp_path / "geoid.tif", np.full((180, 360), 30, "f4"), from_origin(-180, 90, 1, 1))
-    dem = write_dem(tmp_path / "dem.tif", HILLS, crs=crs)
-    vrt = mapped(hilly[0], tmp_path / "map.vrt", view, dem=dem, **{"geoid": geoid} if "+" in crs else {})
-    dem.unlink()
-    for shape in (None, (100, 100)):
-        try:
-            assert read(vrt, out_shape=shape, masked=True).mask.all()
-        except rasterio.RasterioIOError:
-            continue
-    assert "dem.tif: the map's DEM is missing" in cli("check", tmp_path).stderr
-
-
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)
 def test_amplitude_is_resampled_in_power(hilly, tmp_path, gdal):
     power = read(mapped(hilly[0], tmp_path / "beta0.vrt", "beta0"))
@@ -273,7 +175,7 @@ def test_a_new_map_leaves_nothing_of_the_old_one(hilly, tmp_path):
         mapped(hilly[0], tmp_path / "map.vrt", view, dem=hilly[1])
         assert (tmp_path / "map.qml").exists() == (view == "sigma0_db")
         assert len(list(tmp_path.glob("map_support/map-*"))) == 1
-    radar = next(tmp_path.glob("map_support/*_sigma0.vrt"))
+    radar = next(tmp_path.glob("map_support/*/*_incidence.vrt"))
     assert_one_error(cli("geocode", hilly[0], radar), "not ours to replace")
 
 
@@ -286,3 +188,44 @@ def test_every_gdal_follows_a_maps_relative_paths(products, hilly, tmp_path, mis
     for gdal in OTHER_PYTHONS:
         for vrt, there in zip(vrts, read_elsewhere(gdal, vrts), strict=True):
             assert there.mean() == pytest.approx(read(vrt).mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["first.vrt", "map"])
+def test_a_new_map_does_not_harm_another(hilly, tmp_path, name):
+    other = mapped(hilly[0], tmp_path / "map.vrt", "sigma0_db").rename(tmp_path / name)
+    before = read(other)
+    mapped(hilly[0], tmp_path / "map.vrt", "gamma0")
+    np.testing.assert_array_equal(read(other), before)
+
+
+def test_a_map_of_another_product_forgets_the_first(hilly, tmp_path):
+    mapped(simulate("iceye", tmp_path / "in", SMALL).path.rename(tmp_path / "old.h5"), tmp_path / "map.vrt")
+    mapped(hilly[0], tmp_path / "map.vrt")
+    (tmp_path / "old.h5").unlink()
+    assert cli("check", tmp_path).returncode == 0
+
+
+def test_a_moved_map_is_ours_and_a_users_crop_of_the_same_name_is_not(hilly, tmp_path):
+    mapped(hilly[0], tmp_path / "a" / "map.vrt")
+    vrt = mapped(hilly[0], (tmp_path / "a").rename(tmp_path / "b") / "map.vrt")
+    for window in ([], ["-srcwin", 0, 0, 50, 50]):
+        assert run(tool("gdal_translate"), *window, vrt, tmp_path / "map.vrt").returncode == 0
+        with pytest.raises(SarError, match="not ours to replace"):
+            mapped(hilly[0], tmp_path / "map.vrt")
+
+
+def test_grids_that_will_not_do(tmp_path):
+    product = simulate("iceye", tmp_path / "in", replace(SMALL, scene=Scene(180, -17))).path
+    with pytest.raises(SarError, match="EPSG:3857: the edge of this CRS cuts the scene in two"):
+        mapped(product, tmp_path / "map.vrt", crs="EPSG:3857", resolution_m=30)
+    with pytest.raises(SarError, match="smaller than one pixel"):
+        mapped(product, tmp_path / "map.vrt", resolution_m=5000)
+
+
+def test_a_map_is_the_same_however_it_is_read(hilly, tmp_path):
+    vrt = mapped(hilly[0], tmp_path / "map.vrt", "sigma0_db")
+    whole = read(vrt)
+    windows = [((row, min(row + 37, len(whole))), (0, whole.shape[1])) for row in range(0, len(whole), 37)]
+    export(read_product(hilly[0]), tmp_path / "map.tif", view="sigma0_db", on_map=MapOptions())
+    for other in (np.vstack([read(vrt, window=window) for window in windows]), read(tmp_path / "map.tif")):
+        assert np.nanmax(np.abs(other - whole)) < 0.03

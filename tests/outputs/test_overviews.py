@@ -9,11 +9,13 @@ from helpers.plain import plain_product
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sar_drivers import read_product
 from sar_drivers.outputs.export import export
 from sar_drivers.outputs.geocode import geocode
 from sar_drivers.outputs.map_plan import MapOptions
 from sar_drivers.outputs.overviews import _halved
 from sar_drivers.outputs.rasters import Block, Layout
+from sar_drivers.simulate import opera, terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.terrain import write_dem
@@ -95,6 +97,23 @@ def test_a_map(targets, tmp_path, view, stored, with_dem, res, within_px):
     )
     geocode(targets, tmp_path / "map.vrt", options, view=view, overviews=stored)
     assert_levels_agree(tmp_path / "map.vrt", view, within_px, OTHER_PYTHONS)
+
+
+@pytest.mark.parametrize(
+    ("write", "options"),
+    [(terrasar.write, {"polarisations": ("HH", "HV")}), (opera.write, {})],
+    ids=["stack", "map"],
+)
+def test_each_band_of_a_map_has_its_own_overview(tmp_path, write, options):
+    product = read_product(write(tmp_path, Acquisition(rows=521, cols=523), **options).path)
+    geocode(product, path := tmp_path / "map.vrt", MapOptions(), overviews=True)
+    with rasterio.open(path) as full, rasterio.open(path, overview_level=0) as half:
+        levels = [
+            half.read(),
+            *(read_elsewhere(g, [{"path": path, "shape": half.shape}])[0] for g in OTHER_PYTHONS),
+        ]
+        for level in levels:
+            np.testing.assert_allclose(level.mean(axis=(1, 2)), full.read().mean(axis=(1, 2)), rtol=0.02)
 
 
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)

@@ -24,6 +24,7 @@ from sar_drivers.outputs.warping import map_metadata
 from sar_drivers.vrt import metadata
 from sar_drivers.vrt.compose import overview_factors
 from sar_drivers.vrt.document import Band, Header, Source, as_given, render_vrt
+from sar_drivers.vrt.georeference import warn_if_at_no_height
 from sar_drivers.vrt.header import describe, placement
 from sar_drivers.vrt.images import Catalogue, Image
 from sar_drivers.vrt.publish import mark, staging
@@ -59,6 +60,7 @@ def export(
         if height_m is None:
             height_m = height_from_terrain(product, on_map, lambda height: laid_out(height)[-1])
         image, view, cut, result, plan = laid_out(height_m)
+    warn_if_at_no_height(file, [image.grid])
     if not (window or box):
         verify_pixels(image.layers)
     with staging(path.parent, path) as stage, gdal_session(f"{path} (from {file})"):

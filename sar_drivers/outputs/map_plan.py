@@ -9,7 +9,7 @@ from rasterio.errors import CRSError
 from rasterio.warp import transform
 
 from sar_drivers import limits
-from sar_drivers.errors import SarError, warn
+from sar_drivers.errors import SarError
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, GeometryError, Rpc, to_ecef, unwrap_longitude
 from sar_drivers.model import Grid, MapGrid, RadarGrid
@@ -106,8 +106,6 @@ def plan_map(
     rpc = terrain = None
     if isinstance(grid, RadarGrid):
         rpc = usable_rpc(grid, file)
-        if not options.dem and grid.height_m is None:
-            warn(f"{file}: tells no terrain height, so the map is drawn at 0 m; give --dem or --height")
         # The RPC stands in for the sensor model, so that a VRT and an export get the same grid.
         grid = RadarGrid(model=rpc, rows=rows, cols=cols, height_m=rpc.height_off)
     elif not isinstance(grid, MapGrid):

@@ -1,5 +1,6 @@
 """A radar grid as GDAL takes it: an RPC, and GCPs that agree with it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -50,6 +51,14 @@ def georeference(grid: RadarGrid, file: Location) -> RadarGeoreference:
         warn(f"{file}: the RPC departs from the sensor model by up to {fit.worst_error_px:.2g} px")
     lon = unwrap_longitude(lon, fit.rpc.long_off)
     return RadarGeoreference(fit, "EPSG:4326", np.column_stack([pixel, line, lon, lat, height]))
+
+
+def warn_if_at_no_height(file: Location, grids: Iterable[Grid]) -> None:
+    if any(isinstance(grid, RadarGrid) and grid.height_m is None for grid in grids):
+        warn(
+            f"{file}: tells no terrain height, so positions and incidence are those at 0 m; "
+            "give --height, or geocode with --dem"
+        )
 
 
 def outline(grid: Grid, rows: int, cols: int, steps: int = 1) -> Floats | None:

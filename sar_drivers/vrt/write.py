@@ -16,7 +16,7 @@ from sar_drivers.vrt.chain import multilook_file
 from sar_drivers.vrt.compose import Composer, is_made_from_power, overview_factors, style
 from sar_drivers.vrt.folder import OutputFolder, OvertakenError
 from sar_drivers.vrt.footprints import INDEX_NAME, layer_index
-from sar_drivers.vrt.georeference import Georef
+from sar_drivers.vrt.georeference import Georef, warn_if_at_no_height
 from sar_drivers.vrt.images import Catalogue, Image
 from sar_drivers.vrt.manifest import Manifest, Output, SourceRecord, digest
 from sar_drivers.vrt.metadata import FORMAT_VERSION
@@ -99,6 +99,7 @@ def _write(
         composer = Composer(catalogue, support, sources, request.georef, stores)
         vrts = {output.file: composer.vrt(*pair, output.file) for pair, output in outputs.items()}
         _warn_about_access(product, directory)
+        warn_if_at_no_height(product.main_file, (image.grid for image, _ in outputs))
     folder.require_replaceable(vrts)
     styles = {f"{o.file[:-4]}.qml": style(*pair) for pair, o in outputs.items() if o.view == "sigma0_db"}
     styles = {name: content for name, content in styles.items() if not folder.has_users_style(name, content)}

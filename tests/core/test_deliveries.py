@@ -7,7 +7,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from helpers import assert_one_error, cli
+from helpers import assert_one_error, cli, complaints
 from helpers.checks import assert_refused, assert_same_on_every_gdal, read, tags
 from helpers.gdals import OTHER_PYTHONS, read_elsewhere
 from helpers.products import KINDS, SMALL, WRITERS, assert_same_samples, files_below, simulate, written
@@ -43,7 +43,7 @@ def test_awkward_folder_names(tmp_path, mission, name):
     if mission == "opera" and '"' in name:  # GDAL's HDF5 driver cannot open such a path
         assert_one_error(done, "double quote")
         return
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, complaints(done.stderr.splitlines())) == (0, [])
     # rasterio itself opens only names that are UTF-8.
     vrt = folder.rename(tmp_path / "back") / os.path.relpath(json.loads(done.stdout)[0]["path"], folder)
     if name.isprintable():

@@ -37,6 +37,11 @@ def cli(*arguments, **options):
     return run(sys.executable, "-m", "sar_drivers", *arguments, **options)
 
 
+def complaints(lines):
+    """Without the warning that every first-generation COSMO-SkyMed product in radar geometry earns."""
+    return [line for line in lines if "tells no terrain height" not in line]
+
+
 def assert_one_error(done, *phrases):
     """A command failed as it should: exit 1, and one line that holds these phrases."""
     assert (done.returncode, done.stdout.strip("[]\n")) == (1, ""), done.stderr

@@ -10,7 +10,7 @@ import zlib
 import h5py
 import numpy as np
 import pytest
-from helpers import assert_one_error, cli
+from helpers import assert_one_error, cli, complaints
 from helpers.checks import assert_refused, assert_same_on_every_gdal, convert, read
 from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, simulate
 from hypothesis import given
@@ -63,7 +63,7 @@ def test_each_mission_in_each_archive(products, tmp_path, mission):
     for name, is_slow in KINDS.items():
         vrt, heard = complex_vrt(pack(tmp_path / name, delivery(products[mission])), tmp_path / f"{name}_out")
         assert_same_samples(read(vrt), products[mission])
-        assert ["slow" in warning for warning in heard] == [True] * is_slow
+        assert ["slow" in warning for warning in complaints(heard)] == [True] * is_slow
         vrts.append(vrt)
     assert_same_on_every_gdal(*vrts)
     # Nothing is unpacked. GDAL itself notes a gzip file's size beside it.

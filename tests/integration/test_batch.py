@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from helpers import assert_one_error, cli
+from helpers import assert_one_error, cli, complaints
 from helpers.checks import read
 from helpers.products import SMALL, WRITERS, assert_same_samples, simulate
 
@@ -85,7 +85,7 @@ def assert_all_converted(process, folder, simulated):
 def test_a_tree_with_a_bad_product_in_it(tree, jobs):
     folder, simulated = tree
     first = cli("vrt", folder, "--jobs", jobs, "--json", "--view", "complex")
-    error, summary = first.stderr.splitlines()
+    error, summary = complaints(first.stderr.splitlines())
     assert (first.returncode, summary) == (1, "7 products: 6 converted, 0 up to date, 1 failed")
     assert "cut.h5: truncated" in error
     listed = json.loads(first.stdout)
@@ -97,7 +97,8 @@ def test_a_tree_with_a_bad_product_in_it(tree, jobs):
     (folder / "cut.h5").unlink()
     simulate("iceye", folder / "2024" / "iceye", SMALL, seed=1)
     second = cli("vrt", folder, "--jobs", jobs, "--json", "--view", "complex")
-    assert (second.returncode, second.stderr) == (0, "6 products: 1 converted, 5 up to date, 0 failed\n")
+    (summary,) = complaints(second.stderr.splitlines())
+    assert (second.returncode, summary) == (0, "6 products: 1 converted, 5 up to date, 0 failed")
     assert sorted(json.loads(second.stdout), key=str) == sorted(listed, key=str)
     assert cli("check", folder).stdout.count("ok ") == 6
 

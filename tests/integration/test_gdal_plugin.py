@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 import rasterio
-from helpers import assert_one_error, cli, run, tool
+from helpers import assert_one_error, cli, complaints, run, tool
 from helpers.checks import assert_calibrated, assert_located, read
 from helpers.products import FOUR_MISSIONS, SMALL, WRITERS, assert_same_samples, simulate
 
@@ -31,7 +31,7 @@ def driver_path(tmp_path_factory):
 def gdal(driver_path):
     def call(program, *arguments, fails=False, **options):
         done = run(tool(program), *arguments, env=os.environ | {"GDAL_DRIVER_PATH": driver_path}, **options)
-        assert bool(done.returncode) == bool(done.stderr) == fails, done.stderr
+        assert bool(done.returncode) == bool(complaints(done.stderr.splitlines())) == fails, done.stderr
         return done.stderr if fails else done.stdout
 
     return call

@@ -3,11 +3,13 @@
 import json
 import struct
 import sys
+import warnings
 
 from osgeo import gdal
 
 import sar_drivers
 
+warnings.filterwarnings("ignore", ".*tells no terrain height")
 products, plain, found = json.load(sys.stdin), sys.argv[1], {}
 originals = gdal.Open, gdal.OpenEx
 with sar_drivers.register():

@@ -80,9 +80,12 @@ def test_dems_that_will_not_do(hilly, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_an_unknown_height_is_told(tmp_path):
-    with pytest.warns(SarWarning, match="tells no terrain height"):
-        mapped(simulate("cosmo", tmp_path / "in", SMALL).path, tmp_path / "map.vrt")
+@pytest.mark.parametrize("command", [["vrt"], ["geocode", "map.vrt"], ["export", "out.tif"]])
+def test_an_unknown_height_is_told_once(tmp_path, command):
+    product = simulate("cosmo", tmp_path / "in", SMALL).path
+    for flags, count in (([], 1), (["--height", 0], 0)):
+        done = cli(command[0], product, *command[1:], *flags, cwd=tmp_path)
+        assert (done.returncode, done.stderr.count("tells no terrain height")) == (0, count)
 
 
 @pytest.mark.parametrize("view", ["sigma0", "sigma0_db", "amplitude"])

@@ -45,8 +45,6 @@ class MapPlan:
     terrain: Terrain | None
     #: Map pixels to a source pixel, along the source's rows and columns.
     scales: tuple[float, float]
-    #: How far GDAL may cut corners without a DEM. At 0.01, speckle varies by 0.6 dB with the window read.
-    tolerance_px: float = 0.0001
 
     @property
     def block(self) -> int:
@@ -65,7 +63,6 @@ class MapPlan:
             rpc=self.rpc and self.rpc.cropped(0, 0, down, across),
             source_geotransform=self.source_geotransform and _coarser(self.source_geotransform, down, across),
             scales=(self.scales[0] * down / factor, self.scales[1] * across / factor),
-            tolerance_px=self.tolerance_px if factor == 1 else 0.01,
         )
 
     @property

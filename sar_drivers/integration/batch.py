@@ -1,8 +1,8 @@
 """Converting many products: on all cores, or on a Dask cluster."""
 
 import warnings
-from collections.abc import Callable, Generator, Iterable
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -83,7 +83,7 @@ def run_on_cluster(jobs: Iterable[Job], scheduler: str) -> Generator[Result, Non
         client = connect(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SarError(f"{scheduler}: no Dask scheduler answers there: {cause(error)}") from error
-    with client:
+    with client, _without_recovery_notes():
         # The scheduler gives a dead worker's tasks to another. That is safe, since a job may run twice.
         running = {client.submit(run_job, job, pure=False): job for job in jobs}
         finished: Callable[..., Iterable[Any]] = as_completed
@@ -93,3 +93,17 @@ def run_on_cluster(jobs: Iterable[Job], scheduler: str) -> Generator[Result, Non
                 yield future.result()
             except Exception as error:
                 yield _failed(job, f"{type(error).__name__}: {cause(error)}")
+
+
+@contextmanager
+def _without_recovery_notes() -> Iterator[None]:
+    """Dask logs it when a result dies with its worker, and then computes it again. Failures are raised."""
+    import logging
+
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)

@@ -59,6 +59,8 @@ class _Index:
         self.read: ReadAt = Inflater(file.read, gzip=True).read if self.is_gzip else file.read
         self.files: dict[str, _Entry] = {}
         self.folders: dict[str, set[str]] = defaultdict(set, {"": set()})
+        #: The files that have passed their checksum. One of them may hold hundreds of layers.
+        self.verified: set[str] = set()
         self._inflaters: dict[str, Inflater] = {}
         with _reading(file):
             for count, (name, entry) in enumerate(
@@ -234,8 +236,10 @@ class Member(Location):
         return content
 
     def verify(self) -> None:
-        with self.open() as stream:
-            self._require_crc(iter(lambda: stream.read(_VERIFIED_AT_A_TIME), b""))
+        if self._path not in (verified := self._archive.index.verified):
+            with self.open() as stream:
+                self._require_crc(iter(lambda: stream.read(_VERIFIED_AT_A_TIME), b""))
+            verified.add(self._path)
 
     def _require_crc(self, pieces: Iterable[bytes]) -> None:
         crc = self._archive.index.files[self._path].crc

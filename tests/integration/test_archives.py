@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 
 import sar_drivers
 from sar_drivers import SarError, SarWarning
+from sar_drivers.files import enter, locate
 from sar_drivers.files.streams import Inflater
 from sar_drivers.simulate.acquisition import Acquisition
 
@@ -196,3 +197,14 @@ def test_a_flipped_bit_in_a_zip_stops_what_reads_every_pixel(tmp_path, command):
 def test_a_flipped_bit_in_a_zips_annotation_is_refused(products, tmp_path):
     archive = flipped(pack(tmp_path / "stored.zip", delivery(products["terrasar"])), b"<calFactor>", 13)
     assert_refused(archive, tmp_path / "out", "fails its checksum")
+
+
+def test_a_file_of_many_layers_is_checked_once(tmp_path, monkeypatch):
+    archive = pack(tmp_path / "stored.zip", {"bursts.cos": bytes(1000)})
+    member, summed = enter(locate(archive)).child("bursts.cos"), []
+    monkeypatch.setattr(
+        zlib, "crc32", lambda piece, so_far, crc32=zlib.crc32: summed.append(piece) or crc32(piece, so_far)
+    )
+    for _ in range(3):
+        member.verify()
+    assert summed == [bytes(1000)]

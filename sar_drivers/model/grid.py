@@ -46,6 +46,12 @@ class MapGrid:
     #: In GDAL's order, from the outer corner of the first pixel.
     geotransform: tuple[float, ...]
 
+    def cropped(self, row: int, col: int, row_looks: float = 1, col_looks: float = 1) -> "MapGrid":
+        """For an image that starts at this pixel, and whose pixels each span so many of ours."""
+        x, dx, rx, y, ry, dy = self.geotransform
+        across = x + col * dx + row * rx, dx * col_looks, rx * row_looks
+        return MapGrid(self.crs, (*across, y + col * ry + row * dy, ry * col_looks, dy * row_looks))
+
 
 @dataclass(frozen=True)
 class Unlocated:

@@ -1,4 +1,4 @@
-"""A window and looks: finding them, and describing the image that they leave."""
+"""A window and looks: checking them, and describing the image that they leave."""
 
 from dataclasses import replace
 from typing import Any
@@ -52,9 +52,7 @@ def cut_image(image: Image, cut: Cut) -> Image:
 def _cut_grid(image: Image, cut: Cut) -> Grid:
     grid, (row, col, _, _), looks = image.grid, cut.window, cut.looks
     if isinstance(grid, MapGrid):
-        x, dx, rx, y, ry, dy = grid.geotransform
-        moved = (x + col * dx + row * rx, dx * looks.cols, rx * looks.rows)
-        return MapGrid(grid.crs, (*moved, y + col * ry + row * dy, ry * looks.cols, dy * looks.rows))
+        return grid.cropped(row, col, *looks)
     if isinstance(grid, RadarGrid):
         return replace(grid, model=grid.model.cropped(row, col, *looks), rows=cut.rows, cols=cut.cols)
     return grid

@@ -41,7 +41,7 @@ class MapPlan:
     source_crs: str
     #: The source has one of these two.
     rpc: Rpc | None
-    source_geotransform: tuple[float, ...] | None
+    source_grid: MapGrid | None
     terrain: Terrain | None
     #: Map pixels to a source pixel, along the source's rows and columns.
     scales: tuple[float, float]
@@ -57,11 +57,11 @@ class MapPlan:
         down, across = source_shrink
         return replace(
             self,
-            grid=MapGrid(self.grid.crs, _coarser(self.grid.geotransform, self.rows / rows, self.cols / cols)),
+            grid=self.grid.cropped(0, 0, self.rows / rows, self.cols / cols),
             rows=rows,
             cols=cols,
             rpc=self.rpc and self.rpc.cropped(0, 0, down, across),
-            source_geotransform=self.source_geotransform and _coarser(self.source_geotransform, down, across),
+            source_grid=self.source_grid and self.source_grid.cropped(0, 0, down, across),
             scales=(self.scales[0] * down / factor, self.scales[1] * across / factor),
         )
 
@@ -71,11 +71,6 @@ class MapPlan:
         if self.terrain:
             return {"DEM": self.terrain.shown, "DEM_HEIGHTS": self.terrain.datum}
         return {"GEOCODED_AT_HEIGHT": f"{self.rpc.height_off:g}"} if self.rpc else {}
-
-
-def _coarser(geotransform: tuple[float, ...], down: float, across: float) -> tuple[float, ...]:
-    x, dx, rx, y, ry, dy = geotransform
-    return x, dx * across, rx * down, y, ry * across, dy * down
 
 
 def usable_rpc(grid: RadarGrid, file: Location) -> Rpc:
@@ -159,7 +154,7 @@ def plan_map(
         unit_m=unit_m,
         source_crs=source_crs,
         rpc=rpc,
-        source_geotransform=grid.geotransform if isinstance(grid, MapGrid) else None,
+        source_grid=grid if isinstance(grid, MapGrid) else None,
         terrain=terrain,
         scales=(float(spacing_m[0] / steps[1] / unit_m), float(spacing_m[1] / steps[0] / unit_m)),
     )

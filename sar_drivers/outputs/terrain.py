@@ -61,8 +61,7 @@ class Terrain:
         if self.offsets is None:
             return {}
         row, col, rows, cols = self.window
-        x, dx, rx, y, ry, dy = self.grid.geotransform
-        grid = MapGrid(self.grid.crs, (x + col * dx + row * rx, dx, rx, y + col * ry + row * dy, ry, dy))
+        grid = self.grid.cropped(row, col)
         sources = (
             Source(
                 "stored.vrt" if self.through else self.name, self.window, nodata=self.nodata, scale=self.scale

@@ -11,6 +11,7 @@ from sarkit.sicd import projection
 from sar_drivers.errors import warn
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.common.locating import miss_m, radar_grid
+from sar_drivers.formats.sicd.elements import vector
 from sar_drivers.formats.sicd.parameters import read_offsets, read_parameters
 from sar_drivers.geometry import (
     SPEED_OF_LIGHT,
@@ -138,7 +139,7 @@ def read_grid(sicd: Xml, rows: int, cols: int) -> RadarGrid | Unlocated:
             return BistaticModel(p, offsets)
         return MonostaticModel(p, offsets, sicd.look_side("SCPCOA/SideOfTrack"))
 
-    height_m = float(to_geodetic([sicd.number(f"GeoData/SCP/ECF/{axis}") for axis in "XYZ"])[2])
+    height_m = float(to_geodetic(vector(sicd, "GeoData/SCP/ECF"))[2])
     grid = radar_grid(sicd.file, model, rows=rows, cols=cols, height_m=height_m)
     if isinstance(grid, RadarGrid) and isinstance(grid.model, SicdModel):
         _check_centre(sicd, replace(grid, model=replace(grid.model, offsets=None)), grid.model.parameters)

@@ -1,6 +1,8 @@
 """From a SICD's XML to a Product."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -145,11 +147,9 @@ def _details(sicd: Xml) -> dict[str, Any]:
     details: dict[str, dict[str, Any]] = {}
     for item, fields in _DETAILS.items():
         for name, key, variables in fields:
-            if not sicd.has(key):
-                continue
-            try:
-                value = polynomial(sicd, key, variables) if variables else sicd.number(key)
+            read: Callable[[str], Any] = (
+                partial(polynomial, sicd, variables=variables) if variables else sicd.number
+            )
+            if (value := descriptive(sicd, read, key)) is not None:
                 details.setdefault(item, {})[name] = value
-            except SarError as error:
-                warn(f"{error}; it is left out of the metadata")
     return details

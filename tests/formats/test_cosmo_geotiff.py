@@ -8,14 +8,12 @@ import pytest
 import rasterio
 import tifffile
 from helpers.checks import assert_refused, convert, read
+from helpers.cosmo import SMALL
 
 from sar_drivers import SarWarning, read_product
 from sar_drivers.formats.registry import find_products
 from sar_drivers.simulate import cosmo
-from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
-
-SMALL = Acquisition(Scene(height_m=0), rows=60, cols=50)
 
 
 @pytest.fixture

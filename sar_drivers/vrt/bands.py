@@ -46,7 +46,9 @@ class ViewBands:
         self._nan = nan if may_hold_nan(self._layer.pixels) else None
 
     def band(self, view: str) -> Band:
-        recipe = recipe_of(self._layer, view)
+        return self._band(recipe_of(self._layer, view)).in_own_type()
+
+    def _band(self, recipe: Recipe) -> Band:
         if recipe.start == "samples":
             return self._valid_samples(recipe)
         if recipe.start == "table":

@@ -85,6 +85,18 @@ class Band:
     transfer_dtype: str = "Float32"
     arguments: Mapping[str, object] = field(default_factory=dict)
 
+    def in_own_type(self) -> "Band":
+        """A band of one source, with the same values whatever the type of the reader's buffer.
+
+        GDAL 3.6 hands that type down through every VRT, and skips nodata and tables if it is complex, as
+        gdallocationinfo's is. A pixel function reads in a type of its own, and `real` only copies.
+        """
+        if self.function or self.dtype.startswith("C"):
+            return self
+        (source,) = self.sources
+        is_plain = source.element == "SimpleSource" and not str(source.target).endswith(".vrt")
+        return self if is_plain else replace(self, function="real", transfer_dtype=self.dtype)
+
 
 @dataclass(frozen=True)
 class Label:

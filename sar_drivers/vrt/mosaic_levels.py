@@ -38,6 +38,17 @@ class MosaicLevels(Levels):
         self._overview_sheets = whole_sheets(swaths)
         self._warps_of: dict[tuple[object, Block], tuple[str, Warps]] = {}
 
+    def bands(self, factor: int) -> list[Band]:
+        bands = super().bands(factor)
+        if bands[0].function:
+            return bands
+
+        def in_own_type(painted: Source) -> Band:
+            source = replace(painted, resampling=self._resampling)
+            return Band(self.dtype, (source,), self._nodata).in_own_type()
+
+        return self._through(in_own_type, f"linear{factor}.vrt", *self.shape(factor), bands)
+
     def _linear_bands(self, factor: int) -> list[Band]:
         sheets = self._cut_sheets if factor == 1 else self._overview_sheets
         warped = [self._warped_sheet(sheet, factor) for sheet in sheets]

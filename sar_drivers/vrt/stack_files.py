@@ -72,12 +72,18 @@ class StackVrts:
         self.files[name] = render_vrt(*self._shape(factor), bands, as_given)
 
     def _level(self, factor: int) -> list[Band]:
-        return [
-            self._joined_samples(band)
-            if self._dtype.startswith("C") and len(band.maps) > 1
-            else Band(self._dtype, self._sources(band, factor), self._nodata)
-            for band in self._bands
-        ]
+        return [self._band(band, factor) for band in self._bands]
+
+    def _band(self, band: StackBand, factor: int) -> Band:
+        painted = Band(self._dtype, self._sources(band, factor), self._nodata)
+        if len(band.maps) == 1:
+            return painted
+        if self._dtype.startswith("C"):
+            return self._joined_samples(band)
+        name = f"frames{band.number}-{factor}-{band.maps[0].file}"
+        self._add(name, [painted], factor)
+        frames = Source(name, (0, 0, *self._shape(factor)), resampling=None)
+        return replace(painted, sources=(frames,)).in_own_type()
 
     def _joined_samples(self, band: StackBand) -> Band:
         """GDAL paints a complex source whole, nodata and all, so I and Q are joined apart."""

@@ -1,6 +1,7 @@
 """A product and its layers."""
 
 import pickle
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,6 +24,12 @@ from sar_drivers.model.view_tables import VIEWS, ViewTables, tabulate
 
 _FOOTPRINT_STEPS = 4
 _LAYERS_SHOWN = 12
+_SECOND_EXTENSION = r"(?i)(?<=.)\.attribs$"
+
+
+def product_name(main_file: Location) -> str:
+    """The file's name without its extension, which in a COSMO-SkyMed GeoTIFF delivery is `.attribs.xml`."""
+    return re.sub(_SECOND_EXTENSION, "", main_file.stem)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -133,7 +140,7 @@ class Product:
 
     @property
     def name(self) -> str:
-        return self.main_file.stem
+        return product_name(self.main_file)
 
     @property
     def files(self) -> list[Location]:

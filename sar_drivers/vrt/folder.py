@@ -31,6 +31,7 @@ from sar_drivers.vrt.manifest import (
     SourceRecord,
     digest,
     source_location,
+    stored_name,
     support_folder,
 )
 from sar_drivers.vrt.metadata import FORMAT_VERSION
@@ -85,11 +86,10 @@ class OutputFolder:
 
     def __init__(self, directory: Path, main_file: Location, main: SourceRecord) -> None:
         self._directory = directory
-        self.support = support_folder(directory, main_file.stem)
-        self.earlier = earlier = Manifest.find(directory, main_file.stem)
-        self._runs = [
-            run for run in (earlier, Manifest.find(directory, main_file.stem, UNFINISHED_NAME)) if run
-        ]
+        self.name = stored_name(directory, main_file)
+        self.support = support_folder(directory, self.name)
+        self.earlier = earlier = Manifest.find(directory, self.name)
+        self._runs = [run for run in (earlier, Manifest.find(directory, self.name, UNFINISHED_NAME)) if run]
         if earlier is None:
             return
         if earlier.format > FORMAT_VERSION:

@@ -9,6 +9,7 @@ from typing import Any
 
 from sar_drivers.errors import SarError, cause
 from sar_drivers.files import Location, is_virtual, locate
+from sar_drivers.model.product import product_name
 from sar_drivers.vrt.support import relative_address
 
 MANIFEST_NAME = "sar-drivers.json"
@@ -26,12 +27,23 @@ def support_folder(directory: Path, product: str) -> Path:
     """Where a product's manifest and support files lie in a folder of VRTs.
 
     It is named by a digest, because Windows allows a path 259 characters and a product's name may have 80.
-    A folder that format 1 named after the product itself stays in use.
+    A folder that format 1 named after the product itself stays in use, as does one of `stored_name`.
     """
-    named = directory / "support" / product
-    if os.path.isdir(named):
-        return named
-    return directory / "support" / hashlib.blake2b(os.fsencode(product), digest_size=6).hexdigest()
+    folders = [
+        directory / "support" / folder
+        for name in (product, f"{product}.attribs")
+        for folder in (name, hashlib.blake2b(os.fsencode(name), digest_size=6).hexdigest())
+    ]
+    return next(filter(os.path.isdir, folders), folders[1])
+
+
+def stored_name(directory: Path, main_file: Location) -> str:
+    """The name that a product's files have in a folder.
+
+    Versions 0.1 and 0.2 left `.attribs` in it. Their folders keep that, since users' projects name the VRTs.
+    """
+    is_stored = os.path.isdir(support_folder(directory, main_file.stem))
+    return main_file.stem if is_stored else product_name(main_file)
 
 
 def source_location(name: str, directory: Path) -> Location:

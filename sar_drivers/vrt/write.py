@@ -21,7 +21,7 @@ from sar_drivers.vrt.bands import multilook_file
 from sar_drivers.vrt.compose import Composer, overview_factors, style
 from sar_drivers.vrt.folder import OutputFolder, OvertakenError
 from sar_drivers.vrt.layer_index import INDEX_NAME, layer_index
-from sar_drivers.vrt.manifest import Manifest, Output, SourceRecord, digest
+from sar_drivers.vrt.manifest import Manifest, Output, SourceRecord, digest, stored_name
 from sar_drivers.vrt.metadata import FORMAT_VERSION
 from sar_drivers.vrt.request import VrtRequest
 from sar_drivers.vrt.status import is_stale, reading_digest
@@ -39,7 +39,7 @@ _INDEXED_FROM_LAYERS = 9
 def current_outputs(main_file: Location, directory: Path, request: VrtRequest) -> list[Output] | None:
     """What an earlier run wrote for this request, if it is whole and nothing has changed since."""
     directory = Path(os.path.realpath(directory))
-    manifest = Manifest.find(directory, main_file.stem)
+    manifest = Manifest.find(directory, stored_name(directory, main_file))
     if manifest is None or manifest.writer != VERSION or request.selection not in manifest.requests:
         return None
     # Stored overviews took a pass over the pixels, and serve a request that does not ask for them too.
@@ -103,7 +103,7 @@ def _write(
         product_views = parts[0].group.product_views if parts else _product_views(product, request)
         asked = product_views.select(request.views, request.layers)
         # A map's folder holds one product and lies deep already, so its images do without that long name.
-        outputs = _outputs(product_views, asked, kept, "image" if parts else product.name)
+        outputs = _outputs(product_views, asked, kept, "image" if parts else folder.name)
         composer = Composer(product_views, support, sources, request.georef, stores)
         vrts = {output.file: composer.vrt(*pair, output.file) for pair, output in outputs.items()}
         for group, view in asked:
@@ -128,7 +128,7 @@ def _write(
         manifest = Manifest(
             format=FORMAT_VERSION,
             writer=VERSION,
-            product=product.name,
+            product=folder.name,
             options=options,
             requests={selection: files for selection, files in requests.items() if set(files) <= set(vrts)}
             | {request.selection: [outputs[pair].file for pair in asked]},

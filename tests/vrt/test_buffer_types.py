@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 from helpers import run, tool
+from helpers.checks import read
 from helpers.products import KINDS, SMALL, simulate, written
 from helpers.scansar import MISSIONS, write_scansar
 
@@ -29,8 +30,9 @@ def located_values(vrt, rows, cols, *options):
 
 def assert_reads_as_in_its_own_type(vrt):
     """On a lattice that takes in the rim, where there is fill."""
-    with rasterio.open(vrt) as dataset:
-        pixels = dataset.read()
+    copy = vrt.with_suffix(".tif")
+    assert run(tool("gdal_translate"), vrt, copy).returncode == 0
+    pixels = read(copy, None)
     lines = (np.linspace(0, size - 1, 9).astype(int) for size in pixels.shape[1:])
     rows, cols = np.reshape(np.meshgrid(*lines), (2, -1))
     found = located_values(vrt, rows, cols)

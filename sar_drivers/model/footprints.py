@@ -11,9 +11,16 @@ from sar_drivers.model.grid import Grid, MapGrid, RadarGrid
 
 def outline(grid: Grid, rows: int, cols: int, steps: int = 1) -> Floats | None:
     """Longitudes and latitudes around the image's edge, `steps` to a side; longitudes are continuous."""
-    along = np.arange(steps) / steps
-    line = rows * np.concatenate([0 * along, along, 0 * along + 1, 1 - along])
-    pixel = cols * np.concatenate([along, 0 * along + 1, 1 - along, 0 * along])
+    return on_ground(grid, frame_corners(rows, cols), steps)
+
+
+def frame_corners(rows: int, cols: int) -> Floats:
+    return np.array([(0, 0), (0, cols), (rows, cols), (rows, 0)], np.float64)
+
+
+def on_ground(grid: Grid, corners: Floats, steps: int) -> Floats | None:
+    """The same for a polygon of lines and pixels, which count from the image's corner."""
+    line, pixel = _subdivided(corners, steps).T
     if isinstance(grid, RadarGrid):
         lon, lat = grid.model.to_ground(line - 0.5, pixel - 0.5, grid.scene_height_m)
     elif isinstance(grid, MapGrid):
@@ -64,23 +71,31 @@ def _clip(ring: Floats, meridian: float) -> Floats:
     return np.reshape(kept, (-1, 2))
 
 
-def joint_outline(frames: Iterable[tuple[Grid, int, int]], steps: int) -> Floats | None:
-    """The outline of an image, given as grid, rows and columns; of several, their convex hull."""
-    rings = [ring for frame in frames if (ring := outline(*frame, steps)) is not None]
+def joint_outline(polygons: Iterable[tuple[Grid, Floats]], steps: int) -> Floats | None:
+    """The outline of a polygon in an image, given as grid and corners; of several, their convex hull."""
+    rings = [ring for polygon in polygons if (ring := on_ground(*polygon, steps)) is not None]
     if len(rings) <= 1:
         return rings[0] if rings else None
     lon, lat = np.vstack(rings).T
-    points = sorted(zip(unwrap_longitude(lon, lon[0]).tolist(), lat.tolist(), strict=True))
+    return convex_hull(unwrap_longitude(lon, lon[0]), lat)
+
+
+def convex_hull(x: Floats, y: Floats) -> Floats:
+    points = sorted(zip(x.tolist(), y.tolist(), strict=True))
     return np.array(_half_hull(points) + _half_hull(points[::-1]))
 
 
 def along_sides(corners: Floats, steps: int) -> Floats:
     """`steps` points to a side, which is straight on the ground and so curved in degrees."""
-    starts = to_ecef(corners[:, 0], corners[:, 1], 0)[:, None]
+    lon, lat, _ = to_geodetic(_subdivided(to_ecef(corners[:, 0], corners[:, 1], 0), steps))
+    return np.column_stack([np.unwrap(lon, period=360), lat])
+
+
+def _subdivided(corners: Floats, steps: int) -> Floats:
+    starts = corners[:, None]
     ends = np.roll(starts, -1, axis=0)
     along = np.arange(steps)[:, None] / steps
-    lon, lat, _ = to_geodetic((starts + along * (ends - starts)).reshape(-1, 3))
-    return np.column_stack([np.unwrap(lon, period=360), lat])
+    return np.reshape(starts + along * (ends - starts), (-1, corners.shape[1]))
 
 
 def _half_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -5,6 +5,7 @@ a dark sample that is taken for fill is one pixel missing, but fill that is take
 """
 
 import zlib
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +30,7 @@ Shape = tuple[int, int]
 #: The start and stop of the data in each probed line.
 Spans = dict[int, tuple[int, int]]
 
+_DAMAGE = SarError, OSError, EOFError, ValueError, zlib.error
 _EVEN_LINES = 17
 _MOST_LINES = 64
 _MOST_WORK = 2 << 20
@@ -61,6 +63,16 @@ def imaged_area(pixels: Pixels, shape: Shape, valid: Area | None, *, at_length: 
     return area if area and area.size else None
 
 
+def probed_spans(pixels: Pixels, shape: Shape) -> Integers | None:
+    """The rows, starts and stops of the data in some lines of a local image; None if that is unknown."""
+    channel = channels_of(pixels)[0]
+    with suppress(*_DAMAGE):
+        if channel.regions is None and _is_cheap_to_probe(channel.raster.file):
+            with line_probe(channel, shape[1]) as probe:
+                return _columns(_probe_lines(probe, shape[0])) if probe else None
+    return None
+
+
 def _decodes_nodata_to_zero(channel: Channel) -> bool:
     return channel.nodata not in (None, 0) or channel.table == HALF_FLOAT_TABLE
 
@@ -74,7 +86,7 @@ def _probed(channel: Channel, shape: Shape) -> Area | None:
     try:
         with line_probe(channel, shape[1]) as probe:
             return _between_lines(_probe_lines(probe, shape[0]), shape) if probe else None
-    except (SarError, OSError, EOFError, ValueError, zlib.error):
+    except _DAMAGE:
         # Whoever reads the damaged pixels is told of them. The rest of the image stays usable.
         return Area.of_blocks(shape, [])
 

@@ -13,8 +13,9 @@ from sar_drivers.errors import SarError, point_first
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, GeometryError, LookSide, Orbit
 from sar_drivers.model.area import Area
+from sar_drivers.model.data_outline import data_corners
 from sar_drivers.model.display import html_card
-from sar_drivers.model.footprints import along_sides, geojson_polygon, joint_outline
+from sar_drivers.model.footprints import along_sides, frame_corners, geojson_polygon, joint_outline
 from sar_drivers.model.grid import Grid
 from sar_drivers.model.imaged_area import imaged_area
 from sar_drivers.model.instant import Instant
@@ -81,6 +82,13 @@ class Layer:
         return imaged_area(self.pixels, (self.rows, self.cols), self.valid_area, at_length=True)
 
     @cached_property
+    def data_corners(self) -> Floats:
+        """Lines and pixels around its data. Finding them may read a few lines of the image."""
+        if isinstance(self.meaning, Quantity):  # whose zeros are no fill
+            return frame_corners(self.rows, self.cols)
+        return data_corners(self.pixels, (self.rows, self.cols), self.valid_area)
+
+    @cached_property
     def tables(self) -> ViewTables:
         return tabulate(self.meaning, self.grid, (self.rows, self.cols), self.is_complex)
 
@@ -129,7 +137,7 @@ class Product:
     #: The instant from which the orbit's times count.
     orbit_epoch: Instant | None = None
     #: Longitude and latitude of the imaged scene's corners, in order around it, where the scene does not
-    #: fill its image: a geocoded product's frame is larger. None takes the outline of the images.
+    #: fill its image: a geocoded product's frame is larger. None takes that of the images' data.
     outline: tuple[tuple[float, float], ...] | None = None
     #: As on a layer, for all of them.
     metadata: Mapping[str, str] = field(default_factory=dict)
@@ -165,10 +173,9 @@ class Product:
             return along_sides(np.array(self.outline), steps)
         images = [layer for layer in self.layers if not layer.is_preview]
         layers = [layer for layer in images if isinstance(layer.meaning, Backscatter)] or images
+        distinct = {(layer.grid, layer.rows, layer.cols): layer for layer in reversed(layers)}
         try:
-            return joint_outline(
-                dict.fromkeys((layer.grid, layer.rows, layer.cols) for layer in layers), steps
-            )
+            return joint_outline(((layer.grid, layer.data_corners) for layer in distinct.values()), steps)
         except GeometryError as error:
             raise SarError(f"{self.main_file}: {error}") from error
 

@@ -34,6 +34,18 @@ class Track:
         )
         return np.asarray(position), np.asarray(velocity)
 
+    @np.errstate(all="ignore")
+    def closest_approach(self, points: Floats, near_s: float) -> tuple[Floats, Floats]:
+        """The zero-Doppler time and the slant range of Earth-fixed points. `near_s` is a first guess."""
+        time_s = np.full(points.shape[:-1], near_s)
+        for _ in range(12):  # each round leaves a tenth of the error
+            position, velocity = self.state(time_s)
+            step_s = ((points - position) * velocity).sum(axis=-1) / (velocity**2).sum(axis=-1)
+            time_s = time_s + step_s
+            if (np.abs(step_s) < 1e-7).all():
+                return time_s, np.linalg.norm(points - position, axis=-1)
+        raise GeometryError("the orbit does not pass the scene")
+
 
 @dataclass(frozen=True, eq=False)
 class Orbit:

@@ -18,6 +18,8 @@ from sar_drivers.simulate.render import Simulated, over_image, render
 BETA_NAUGHT = 237.0
 _AS_DELIVERED = {"chunks": (128, 128), "compression": "gzip", "compression_opts": 4, "shuffle": True}
 _TABLE_CELL_PX = (5, 20)
+#: The share of a burst that lies before the start of the next.
+_BEFORE_NEXT_BURST = 0.893
 _CORRECTIONS = {
     "azimuth_fm_rate": True,
     "azimuth_solid_earth_tides": False,
@@ -81,7 +83,7 @@ class _Grid:
 class _Seen:
     """How the radar sees each pixel of a grid, on the terrain."""
 
-    def __init__(self, acquisition: Acquisition, grid: _Grid) -> None:
+    def __init__(self, acquisition: Acquisition, grid: _Grid, margins: tuple[int, int] = (0, 0)) -> None:
         scene, shape = acquisition.scene, (grid.rows, grid.cols)
 
         def local(axis: int) -> Floats:
@@ -113,7 +115,10 @@ class _Seen:
         self.across = (self.range_m - acquisition.centre_range_m) / (
             acquisition.cols * acquisition.range_spacing_m / 2
         )
-        self.outside = np.maximum(np.abs(self.along), np.abs(self.across)) > 1
+        first_s, last_s = acquisition.line_time_s([margins[0], acquisition.rows - 1 - margins[0]])
+        near_m, far_m = acquisition.column_range_m([margins[1], acquisition.cols - margins[1]])
+        is_in_time = (first_s <= self.time_s) & (self.time_s <= last_s)
+        self.outside = ~(is_in_time & (near_m <= self.range_m) & (self.range_m <= far_m))
 
     def masked(self, values: NDArray[Any], dtype: str, blank: complex = np.nan) -> NDArray[Any]:
         return np.where(self.outside, blank, values).astype(dtype)
@@ -127,11 +132,15 @@ def write(
     polarisation: str = "VV",
     spacing_m: tuple[float, float] = (2.0, 4.0),
     storage: Mapping[str, Any] = _AS_DELIVERED,
+    margins: tuple[int, int] = (0, 0),
 ) -> Simulated:
-    """A CSLC-S1. `spacing_m` is in x and y; real granules have 5 and 10. Noise is annotated, not added."""
+    """A CSLC-S1. `spacing_m` is in x and y; real granules have 5 and 10. Noise is annotated, not added.
+
+    `margins` are the invalid lines at each end of the burst, and the invalid samples at each side.
+    """
     grid = _Grid.around(acquisition, spacing_m)
     coarse = grid.coarsened()
-    seen, cells = _Seen(acquisition, grid), _Seen(acquisition, coarse)
+    seen, cells = _Seen(acquisition, grid, margins), _Seen(acquisition, coarse)
     image = render(acquisition.scene, grid.rows, grid.cols, grid.ground, seed=seed)
     image *= BETA_NAUGHT / np.sqrt(np.sin(np.radians(seen.incidence_deg)))
     rasters = {
@@ -143,7 +152,12 @@ def write(
     }
     angle = np.radians(cells.incidence_deg)
     calibration, noise = "metadata/calibration_information", "metadata/noise_information"
+    valid = "metadata/processing_information/inputs/burst_location_parameters"
     others = {
+        f"{valid}/first_valid_line": margins[0],
+        f"{valid}/last_valid_line": acquisition.rows - 1 - margins[0],
+        f"{valid}/first_valid_sample": margins[1],
+        f"{valid}/last_valid_sample": acquisition.cols - 1 - margins[1],
         **coarse.datasets(calibration),
         f"{calibration}/beta_naught": BETA_NAUGHT,
         f"{calibration}/dn": cells.masked(np.full(angle.shape, BETA_NAUGHT), "f4"),
@@ -209,7 +223,9 @@ def _name(acquisition: Acquisition, kind: str, ending: str) -> str:
 
 
 def _bounding_polygon(acquisition: Acquisition) -> str:
-    row, col = np.array([[0, 0, 1, 1, 0], [0, 1, 1, 0, 0]]) * [[acquisition.rows], [acquisition.cols]]
+    """As in real granules, it ends where the next burst starts."""
+    size = [[_BEFORE_NEXT_BURST * acquisition.rows], [acquisition.cols]]
+    row, col = np.array([[0, 0, 1, 1, 0], [0, 1, 1, 0, 0]]) * size
     corners = zip(*acquisition.pixel_ground(row, col, acquisition.scene.height_m), strict=True)
     return f"POLYGON (({', '.join(f'{lon} {lat}' for lon, lat in corners)}))"
 
@@ -253,6 +269,7 @@ def _write(
             for axis, values in zip("xyz", vectors.T, strict=True)
         },
         f"{burst}/wavelength": acquisition.wavelength_m,
+        f"{burst}/shape": np.array([acquisition.rows, acquisition.cols]),
         f"{burst}/sensing_start": utc(first_s),
         f"{burst}/azimuth_time_interval": acquisition.line_interval_s,
         f"{burst}/starting_range": float(acquisition.column_range_m(0)),

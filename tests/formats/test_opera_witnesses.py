@@ -1,11 +1,13 @@
 """What an OPERA granule says of its own outline, corrections and name."""
 
 import shutil
+from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
 import rasterio
+import shapely
 from helpers.checks import convert, read, tags
 from rasterio.features import geometry_mask
 from rasterio.warp import transform_geom
@@ -39,7 +41,9 @@ def edit(path, changes):
                 file[key] = value
 
 
-def test_the_outline_encloses_the_valid_pixels(granule, tmp_path):
+@pytest.mark.parametrize(("ascending", "margins"), [(True, (0, 0)), (False, (6, 5))])
+def test_the_outline_encloses_the_valid_pixels(tmp_path, ascending, margins):
+    granule = opera.write(tmp_path, replace(SMALL, ascending=ascending), margins=margins).path
     vrt = convert(granule, tmp_path / "out", views=["amplitude"])["VV", "amplitude"]
     outline = read_product(granule).outline
     with rasterio.open(vrt) as dataset:
@@ -55,22 +59,26 @@ def test_the_halves_of_a_burst_across_180_degrees_are_joined(tmp_path):
     path = opera.write_static(tmp_path, Acquisition(rows=120, cols=100, scene=Scene(lon=180, lat=-16.8))).path
     west = "((179.999 -16.801, 180 -16.801, 180 -16.799, 179.999 -16.799, 179.999 -16.801))"
     east = "((-180 -16.801, -179.999 -16.801, -179.999 -16.799, -180 -16.799, -180 -16.801))"
-    edit(path, {POLYGON: f"MULTIPOLYGON ({west}, {east})"})
+    edit(path, {POLYGON: f"MULTIPOLYGON ({west}, {east})", "metadata/orbit": None})
     lon, lat = (np.array(read_product(path).outline) - (180, -16.8)).T
     assert (lon * np.roll(lat, -1) - np.roll(lon, -1) * lat).sum() / 2 == pytest.approx(0.002**2)
 
 
 @pytest.mark.parametrize("text", ["POLYGON EMPTY", "POLYGON ((1 1, 1 2, 2 2, 1 1))"])
-def test_an_unusable_polygon_leaves_the_frame(granule, text):
+def test_an_unusable_polygon_leaves_the_outline_to_the_pixels(granule, text):
+    annotated = shapely.geometry.shape(read_product(granule))
     edit(granule, {POLYGON: text})
-    with pytest.warns(SarWarning, match="bounding_polygon.*the footprint is the frame's"):
-        assert not read_product(granule).outline
+    with pytest.warns(SarWarning, match="bounding_polygon.*passed over"):
+        probed = shapely.geometry.shape(read_product(granule))
+    assert (probed ^ annotated).area < 0.03 * annotated.area
 
 
 @pytest.mark.filterwarnings("ignore:.*the views that need it:sar_drivers.SarWarning")
 def test_the_real_granule_has_a_bursts_outline_and_no_caveat(annotation):
     product = read_product(next(annotation.glob("opera/*.h5")))
-    assert product.outline[0] == (-155.3485145513632, 19.41381960718852)
+    # 1,455 lines are valid. The polygon ends after 1,342, at the next burst, which starts 2.758 s later.
+    polygon = shapely.from_wkt(product.metadata["BOUNDING_POLYGON"])
+    assert shapely.geometry.shape(product).area / polygon.area == pytest.approx(1455 / 1342, abs=0.01)
     assert not product.layers[0].meaning.unverified
 
 

@@ -68,7 +68,7 @@ def read_product(file: Location) -> Product:
     outline = None
     if isinstance(grid := geometry.grid, MapGrid) and not signs:
         outline = usable(
-            lambda: scene_outline(image, tiff, grid, orbit, footprint), "the footprint is the frame's"
+            lambda: scene_outline(image, tiff, grid, orbit, footprint), "the footprint is the image's own"
         )
     layer = Layer(
         name=polarisation,

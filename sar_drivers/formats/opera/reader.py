@@ -44,6 +44,7 @@ def read_granule(file: Location) -> Product:
         statistics = [f"static_layers/{layer.name}" for layer in layers]
         if kind == CSLC:
             statistics = [f"data/{layer.name}/power" for layer in layers if layer.polarisation]
+        outline = usable(lambda: read_outline(root, layers[0], orbit, epoch), "it is passed over")
         return Product(
             main_file=file,
             mission="OPERA",
@@ -53,7 +54,7 @@ def read_granule(file: Location) -> Product:
             start=about.get(root.time, "identification/zero_doppler_start_time"),
             stop=about.get(root.time, "identification/zero_doppler_end_time"),
             layers=layers,
-            outline=usable(lambda: read_outline(root, layers[0]), "the footprint is the frame's"),
+            outline=outline,
             orbit_direction=about.get(root.orbit_direction, "identification/orbit_pass_direction"),
             orbit_number=about.get(root.integer, "identification/absolute_orbit_number"),
             look_side=about.get(root.look_side, "identification/look_direction"),

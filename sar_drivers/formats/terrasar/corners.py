@@ -36,20 +36,20 @@ def check_against_orbit(scene: Scene) -> None:
 
 
 def outline(scene: Scene, layers: Sequence[Layer]) -> tuple[tuple[float, float], ...] | None:
-    """Of a geocoded scene, which lies askew in its frame. None leaves the outline to the frame."""
+    """Of a geocoded scene, which lies askew in its frame. None leaves the outline to the pixels."""
     image = layers[0]
     if not (isinstance(image.grid, MapGrid) and utm_or_ups_code(image.grid)):
         return None
     try:
         places = _places(scene)
     except SarError as error:
-        warn(f"{error}; the footprint is the image's frame")
+        warn(f"{error}; the footprint is the image's own")
         return None
     if len(places) != 4:
         return None
     down, across = _in_frame(places, image.grid, image.rows, image.cols)
     if not max(abs(down.mean()), abs(across.mean())) <= 0.5:
-        warn(f"{scene.file}: its corners lie outside the image's frame; the footprint is the frame")
+        warn(f"{scene.file}: its corners lie outside the image's frame; they are passed over")
         return None
     if np.abs([down, across]).max() > 0.5 + _FRAME_MARGIN:
         return None  # the image shows only a part of the scene

@@ -208,15 +208,7 @@ class Scene:
     def times_of(self, lon: Floats, lat: Floats, height_m: float) -> tuple[Floats, Floats]:
         """The azimuth time and range time at which the radar saw these places. Raises GeometryError."""
         points = to_ecef(lon, lat, height_m)
-        time_s = np.full(points.shape[:-1], self.duration_s / 2)
-        with np.errstate(all="ignore"):
-            for _ in range(12):  # each round leaves a tenth of the error
-                position, velocity = self._track.state(time_s)
-                step_s = ((points - position) * velocity).sum(axis=-1) / (velocity**2).sum(axis=-1)
-                time_s = time_s + step_s
-                if (np.abs(step_s) < 1e-7).all():
-                    return self.propagation.add(time_s, np.linalg.norm(points - position, axis=-1))
-        raise GeometryError("the orbit does not pass the scene")
+        return self.propagation.add(*self._track.closest_approach(points, self.duration_s / 2))
 
     def locate(self, times: ImageTimes, rows: int, cols: int, channel: str) -> RadarGrid | Unlocated:
         geo_grid = self.geo_grid(channel)

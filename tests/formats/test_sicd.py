@@ -215,7 +215,8 @@ def test_a_real_capella_sicd_of_2025_agrees_with_its_tiff_twin(annotation, tmp_p
             grown(annotation / "sicd/CAPELLA_C14_SM_SICD_HH_20240626150051.sicd.xml", tmp_path)
         )
     length, calibration = (str(warning.message) for warning in heard if warning.category is SarWarning)
-    assert "corners disagree by" in length
+    assert "the corners are followed" in length
+    assert product.layers[0].pixel_spacing_m == pytest.approx(image["pixel_spacing_row"], rel=1e-6)
     assert "SigmaZeroSFPoly by 1.9 dB and GammaZeroSFPoly by 13.4 dB" in calibration
     meaning, centre = product.layers[0].meaning, (np.array([[5315.0]]), np.array([[9595.0]]))
     sigma0 = image["scale_factor"] ** 2 * np.sin(np.radians(image["center_pixel"]["incidence_angle"]))

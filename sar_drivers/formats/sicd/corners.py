@@ -23,8 +23,12 @@ _LOWEST_M, _HIGHEST_M = -1000.0, 10_000.0
 
 class _Fit(NamedTuple):
     heights_m: Floats
-    #: What no height explains, at the worst corner.
-    miss_m: float
+    #: What no height explains, as Earth-fixed vectors.
+    misses_m: Floats
+
+    @property
+    def miss_m(self) -> float:
+        return float(np.linalg.norm(self.misses_m, axis=-1).max())
 
 
 def annotated_corners(sicd: Xml) -> Floats | None:
@@ -69,6 +73,21 @@ def scene_height_m(sicd: Xml, grid: RadarGrid) -> float:
     return height_m if is_followed else centre_m
 
 
+def corner_columns(grid: RadarGrid, corners: Floats) -> Floats:
+    """The columns in which an image at zero Doppler sees its corners, whatever their heights."""
+    fit = _fit(grid, corners, (0, 0), (grid.rows, grid.cols))
+    rows, cols = _corner_pixels((0, 0), (grid.rows, grid.cols))
+    here, onward = to_ecef(*grid.model.to_ground(rows, cols + np.array([[0], [1]]), fit.heights_m), 0)
+    per_column = onward - here
+    return np.asarray(cols + dot(fit.misses_m, per_column) / dot(per_column, per_column))
+
+
+def _corner_pixels(first: tuple[int, int], size: tuple[int, int]) -> tuple[Floats, Floats]:
+    rows = first[0] + (size[0] - 1) * np.array([0.0, 0, 1, 1])
+    cols = first[1] + (size[1] - 1) * np.array([0.0, 1, 1, 0])
+    return rows, cols
+
+
 def _full_image_miss_m(sicd: Xml, grid: RadarGrid, corners: Floats) -> float:
     """A chip may keep the corners of the image that it was cut from."""
     try:
@@ -80,8 +99,7 @@ def _full_image_miss_m(sicd: Xml, grid: RadarGrid, corners: Floats) -> float:
 
 
 def _fit(grid: RadarGrid, corners: Floats, first: tuple[int, int], size: tuple[int, int]) -> _Fit:
-    rows = first[0] + (size[0] - 1) * np.array([0, 0, 1, 1])
-    cols = first[1] + (size[1] - 1) * np.array([0, 1, 1, 0])
+    rows, cols = _corner_pixels(first, size)
     annotated = to_ecef(corners[0], corners[1], 0)
     heights_m = np.full(4, grid.scene_height_m)
     for _ in range(3):  # a pixel moves almost in proportion to its height
@@ -94,4 +112,4 @@ def _fit(grid: RadarGrid, corners: Floats, first: tuple[int, int], size: tuple[i
         if np.abs(steps_m).max() < 100:
             break
     misses = annotated - found - steps_m[:, None] * per_metre
-    return _Fit(heights_m, float(np.linalg.norm(misses, axis=-1).max()))
+    return _Fit(heights_m, misses)

@@ -11,10 +11,9 @@ from sarkit.sicd import projection
 from sar_drivers.errors import warn
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.common.locating import miss_m, radar_grid
-from sar_drivers.formats.sicd.corners import annotated_corners, scene_height_m
+from sar_drivers.formats.sicd.corners import scene_height_m
 from sar_drivers.formats.sicd.elements import vector
 from sar_drivers.formats.sicd.parameters import read_offsets, read_parameters
-from sar_drivers.formats.sicd.vendors import vendor_of
 from sar_drivers.geometry import (
     SPEED_OF_LIGHT,
     Floats,
@@ -29,8 +28,6 @@ from sar_drivers.geometry import (
 )
 from sar_drivers.geometry.arrays import broadcast, dot, unit
 from sar_drivers.model import RadarGrid, Unlocated
-
-_WORST_CORNER_PX = 1.5
 
 
 def state_at(path: Floats, time_s: ArrayLike) -> tuple[Floats, Floats]:
@@ -156,11 +153,8 @@ def read_grid(sicd: Xml, rows: int, cols: int) -> RadarGrid | Unlocated:
         return grid
     # The centre and the corners were annotated before any adjustment.
     unadjusted = replace(grid, model=replace(grid.model, offsets=None))
-    parameters = grid.model.parameters
-    if not _meets_centre(sicd, unadjusted, parameters):
+    if not _meets_centre(sicd, unadjusted, grid.model.parameters):
         return grid
-    if vendor_of(sicd) == "CAPELLA" and parameters.Grid_Type == "RGZERO":
-        _check_length(sicd, grid, parameters)
     return replace(grid, height_m=scene_height_m(sicd, unadjusted))
 
 
@@ -170,21 +164,3 @@ def _meets_centre(sicd: Xml, grid: RadarGrid, p: projection.MetadataParams) -> b
         return True
     warn(f"{sicd.file}: the geometry misses its centre point by {miss:.3g} m; positions are in doubt")
     return False
-
-
-def _check_length(sicd: Xml, grid: RadarGrid, p: projection.MetadataParams) -> None:
-    """Some Capella files round Grid/Col/SS. The corners show it: along the track, they need no height."""
-    corners = annotated_corners(sicd)
-    if corners is None or sicd.optional(sicd.number, "ImageData/FullImage/NumCols") != grid.cols:
-        return
-    height = grid.scene_height_m
-    first, second = to_ecef(corners[0, :2], corners[1, :2], height)
-    # Whether the last corner is on the last sample or one further varies, so half a sample is allowed for.
-    start, end = to_ecef(*grid.model.to_ground(0, [0, grid.cols - 0.5], height), height)
-    along = unit(p.VARP_SCP_COA)
-    excess_px = (abs((second - first) @ along) - abs((end - start) @ along)) / p.Col_SS / 2
-    if abs(excess_px) > _WORST_CORNER_PX:
-        warn(
-            f"{sicd.file}: its column spacing and its corners disagree by {abs(excess_px):.1f} px at "
-            "each end of the image, as in some Capella SICDs; the spacing was used"
-        )

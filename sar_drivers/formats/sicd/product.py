@@ -16,6 +16,7 @@ from sar_drivers.formats.sicd.geometry import read_grid, state_at
 from sar_drivers.formats.sicd.nitf import Nitf
 from sar_drivers.formats.sicd.pixels import read_pixels
 from sar_drivers.formats.sicd.radiometry import backscatter
+from sar_drivers.formats.sicd.spacing import correct_column_spacing
 from sar_drivers.formats.sicd.valid_data import read_valid_area
 from sar_drivers.geometry import SPEED_OF_LIGHT, Orbit, to_geodetic
 from sar_drivers.model import Layer, Product
@@ -60,6 +61,7 @@ def read_product(file: Location) -> Product:
     version = _version(sicd)
     rows, cols = sicd.size("ImageData/NumRows"), sicd.size("ImageData/NumCols")
     pixels = read_pixels(nitf, sicd.node("ImageData"), rows, cols)
+    correct_column_spacing(sicd)
     grid = read_grid(sicd, rows, cols)
     polarisation = _polarisation(sicd)
     layer = Layer(

@@ -2,16 +2,18 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.polynomial.polynomial import polygrid2d
 
 from sar_drivers.errors import SarError, warn
+from sar_drivers.formats.common.caveats import with_doubts
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.sicd.elements import polynomial
 from sar_drivers.formats.sicd.geometry import SicdModel
+from sar_drivers.formats.sicd.resolution_cell import cell_area_m2
 from sar_drivers.formats.sicd.vendors import vendor_of
 from sar_drivers.geometry import Floats
 from sar_drivers.model import (
@@ -84,22 +86,67 @@ def backscatter(sicd: Xml, grid: RadarGrid | Unlocated, *, is_draft: bool) -> Ba
     listed = {
         name: _Surface.read(sicd, key) for name, key in _POLYNOMIALS.items() if sicd.has(f"Radiometric/{key}")
     }
-    if not listed:
-        only_rcs = sicd.has("Radiometric/RCSSFPoly")
-        reason = "calibrates only the radar cross section of points" if only_rcs else "has no calibration"
-        return Backscatter(calibration=Uncalibrated(f"the SICD {reason}"))
-    gains = _reconciled(sicd, listed, grid)
-    own = [name for name in gains if gains[name] is listed.get(name)]
-    formula = "; ".join(f"{name} = {_POLYNOMIALS[name]}(xrow, ycol) * |DN|^2" for name in own)
-    if len(own) < len(gains):
+    if listed:
+        gains = _reconciled(sicd, listed, grid)
+        own = {name: surface for name, surface in listed.items() if gains.get(name) is surface}
+        calibration = _calibration(gains, {name: (_POLYNOMIALS[name], own[name]) for name in own})
+        return _with_noise(sicd, calibration, listed, is_draft)
+    if not sicd.has("Radiometric/RCSSFPoly"):
+        return _uncalibrated(sicd, "the SICD has no calibration", is_draft)
+    try:
+        return _from_cross_section(sicd, grid, is_draft)
+    except SarError as error:
+        warn(f"{error}; the calibrated views are left out")
+        return _uncalibrated(sicd, "the SICD calibrates only the radar cross section of points", is_draft)
+
+
+def _uncalibrated(sicd: Xml, reason: str, is_draft: bool) -> Backscatter:
+    noise_db = _noise_db(sicd, is_draft)
+    why_no_noise = noise_db if isinstance(noise_db, str) else reason
+    return Backscatter(calibration=Uncalibrated(reason), withheld={"nesz": why_no_noise})
+
+
+def _from_cross_section(sicd: Xml, grid: RadarGrid | Unlocated, is_draft: bool) -> Backscatter:
+    """beta0 is a cross section over the area of a resolution cell."""
+    cross_section = _Surface.read(sicd, "RCSSFPoly")
+    area_m2 = cell_area_m2(sicd)
+    per_area = replace(cross_section, coefficients=cross_section.coefficients / area_m2)
+    gains = _reconciled(sicd, {"beta0": per_area}, grid)
+    calibration = _calibration(gains, {"beta0": ("RCSSFPoly", cross_section)}, area_m2)
+    meaning = _with_noise(sicd, calibration, {}, is_draft)
+    if sicd.optional(sicd.word, "Grid/ImagePlane") == "SLANT":
+        return meaning
+    doubt = (
+        "RCSSFPoly over a cell outside the slant plane is taken for beta0, as in ICEYE's files, "
+        "but may be sigma0"
+    )
+    return replace(meaning, unverified=with_doubts(meaning.unverified, _POLYNOMIALS, [doubt]))
+
+
+def _calibration(
+    gains: dict[Normalisation, Field],
+    used: dict[Normalisation, tuple[str, _Surface]],
+    area_m2: float | None = None,
+) -> Calibration:
+    """`used` are the file's own polynomials, with their keys. `area_m2` divides them."""
+    per_area = " / CELL_AREA_M2" if area_m2 else ""
+    formula = "; ".join(f"{name} = {key}(xrow, ycol){per_area} * |DN|^2" for name, (key, _) in used.items())
+    if len(used) < len(gains):
         formula += "; otherwise sigma0 = beta0 * cos(slope) and gamma0 = sigma0 / cos(incidence)"
     constants = {
-        f"{_POLYNOMIALS[name].upper()}_{i}_{j}": float(value)
-        for name in own
-        for (i, j), value in np.ndenumerate(listed[name].coefficients)
+        f"{key.upper()}_{i}_{j}": float(value)
+        for key, surface in used.values()
+        for (i, j), value in np.ndenumerate(surface.coefficients)
     }
-    calibration = Calibration(gains=gains, formula=formula, constants=constants)
+    if area_m2:
+        constants["CELL_AREA_M2"] = area_m2
+    return Calibration(gains=gains, formula=formula, constants=constants)
 
+
+def _with_noise(
+    sicd: Xml, calibration: Calibration, listed: dict[Normalisation, _Surface], is_draft: bool
+) -> Backscatter:
+    gains = calibration.gains
     noise_db = _noise_db(sicd, is_draft)
     if isinstance(noise_db, str):
         return Backscatter(calibration=calibration, withheld={"nesz": noise_db})
@@ -107,7 +154,7 @@ def backscatter(sicd: Xml, grid: RadarGrid | Unlocated, *, is_draft: bool) -> Ba
     noise = Noise(power=_Linear(noise_db), scaled_as="dn2")
     sigma0 = gains.get("sigma0", listed.get("sigma0"))
     doubt = None
-    if "sigma0" in listed and "sigma0" not in own:
+    if "sigma0" in listed and gains.get("sigma0") is not listed["sigma0"]:
         doubt = "the noise level may have been derived with the SigmaZeroSFPoly that was set aside"
         if vendor == "CAPELLA":  # theirs was: only the two together give the NESZ of the same image as a TIFF
             sigma0 = listed["sigma0"]

@@ -40,12 +40,16 @@ def write(
     corner_rise_m: ArrayLike = 0.0,
     stated_nesz_db: float | None = None,
     valid_data: Sequence[tuple[int, int]] = (),
+    spacing_error: float | None = None,
+    cross_section_only: bool = False,
 ) -> Simulated:
     """Rows are range. `first_pixel` makes a chip, and `receiver_lag_s` a bistatic image on a plane grid.
 
     The rest are vendors' traits: `application` names the processor, `corner_rise_m` lifts all corners (ICEYE)
     or each (Capella) above the centre point, and `stated_nesz_db` is Umbra's parameter. `valid_data` is a
     polygon of rows and columns in the full image. As in Umbra's files, the samples outside it are not zero.
+    With `spacing_error`, Grid/Col/SS is off by that share and then rounded, as in Capella's processors
+    3.2 to 3.15. `cross_section_only` leaves only RCSSFPoly and the noise, as in Umbra's files of 2023.
     """
     if receiver_lag_s and grid in ("RGZERO", "PFA", "RGAZCOMP"):
         raise ValueError(f"a bistatic {grid} image is not simulated")
@@ -76,6 +80,22 @@ def write(
         ]
         image_data["ValidData"] = {"@size": len(vertices), "Vertex": vertices}
     corners = metres([0, 0, rows - 1, rows - 1], [0, cols - 1, cols - 1, 0])
+    grid_block, collection = _grid(layout, spacings_m), _collection(layout)
+    if spacing_error is not None:
+        grid_block["Col"]["SS"] = round(spacings_m[1] * (1 + spacing_error) * 128) / 128
+        # These processors put the corners half a column beyond the image.
+        margins = np.array([-0.5, 0.5, 0.5, -0.5]) * spacings_m[1]
+        corners = corners[0], corners[1] + margins
+        full = np.array([[0, 0, a.cols - 1, a.cols - 1], [0, a.rows - 1, a.rows - 1, 0]]).T - first_pixel
+        x, y = metres(*full.T)
+        collection["RadarCollection"]["Area"] = _area(layout, x, y + margins)
+    radiometric = _radiometric(layout, *corners)
+    if cross_section_only:
+        cell_m2 = 1 / (grid_block["Row"]["ImpRespBW"] * grid_block["Col"]["ImpRespBW"])
+        radiometric = {
+            "NoiseLevel": radiometric["NoiseLevel"],
+            "RCSSFPoly": poly([[_BETA0_FACTOR * cell_m2]]),
+        }
     content = {
         "CollectionInfo": {
             "CollectorName": "Simulated",
@@ -90,10 +110,10 @@ def write(
         "ImageCreation": {"Application": application},
         "ImageData": image_data,
         "GeoData": _geo_data(layout, *corners, corner_rise_m),
-        "Grid": _grid(layout, spacings_m),
-        **_collection(layout),
+        "Grid": grid_block,
+        **collection,
         "SCPCOA": {},
-        "Radiometric": _radiometric(layout, *corners),
+        "Radiometric": radiometric,
         **_formation(layout),
     }
     root = build(etree.Element(f"{{{_NAMESPACE}}}SICD", nsmap={None: _NAMESPACE}), content)  # type: ignore[dict-item]
@@ -146,6 +166,13 @@ def _geo_data(layout: ImageGrid, x: Floats, y: Floats, rise_m: ArrayLike) -> Nod
         "SCP": {"ECF": xyz(scene.centre), "LLH": {"Lat": scene.lat, "Lon": scene.lon, "HAE": scene.height_m}},
         "ImageCorners": {"ICP": [{"@index": name, "Lat": lat, "Lon": lon} for name, lon, lat in corners]},
     }
+
+
+def _area(layout: ImageGrid, x: Floats, y: Floats) -> Node:
+    height_m = layout.acquisition.scene.height_m
+    places = enumerate(zip(*layout.ground(x, y, height_m), strict=True), 1)
+    corners = [{"@index": index, "Lat": lat, "Lon": lon, "HAE": height_m} for index, (lon, lat) in places]
+    return {"Corner": {"ACP": corners}}
 
 
 def _grid(layout: ImageGrid, spacings_m: tuple[float, float]) -> Node:

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 from helpers.checks import assert_located, assert_refused, convert, read, tags
 from helpers.cosmo import SMALL, edit, gain, swap_raster
 from rasterio.warp import transform
@@ -290,3 +291,13 @@ def test_a_catalogue_quick_look_is_refused_by_name(tmp_path):
         file["QLF"], file["RawKey"] = np.ones((4, 4), "u1"), np.zeros(9, "i1")
     with pytest.raises(UnsupportedProductError, match="catalogue quick look"):
         read_product(tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize("stem", ["K5_20170125111222_000000_18823_A_UH28_HH_GTC_B_L1D", "renamed"])
+def test_a_geotiff_folder_of_kompsat_5_is_refused_by_name(tmp_path, stem):
+    tifffile.imwrite(tmp_path / f"{stem}.tif", np.ones((4, 4), "u2"))
+    annotation = tmp_path / f"{stem}_Aux.xml"
+    annotation.write_text("<Auxiliary><Root><MissionID>KMPS</MissionID></Root></Auxiliary>")
+    for path in (tmp_path, *tmp_path.glob("K5_*.tif"), annotation):
+        with pytest.raises(UnsupportedProductError, match="KOMPSAT-5"):
+            read_product(path)

@@ -1,11 +1,16 @@
 """COSMO-SkyMed, both generations: one HDF5 file, or GeoTIFFs with that file's attributes as XML."""
 
+import re
+
+from sar_drivers.errors import UnsupportedProductError
 from sar_drivers.files import Location
 from sar_drivers.formats.probe import Probe
 from sar_drivers.model import Product
 
 # Any two mark the layout, so that a product which lacks one is told so.
 _MARKS = {"Mission ID", "Satellite ID", "Product Type", "S01", "QLF", "RawKey"}
+# Its GeoTIFFs bear no mark but their name: K5_20170125111222_000000_18823_A_UH28_HH_GTC_B_L1D.tif.
+_KOMPSAT_NAME = re.compile(r"K5_\d{14}_\d+_\d+_[AD]_", re.IGNORECASE)
 
 
 def claim(probe: Probe) -> Location | None:
@@ -16,11 +21,20 @@ def claim(probe: Probe) -> Location | None:
         return probe.file
     if probe.xml_root == "HDF5Attributes":
         return probe.file
+    if _is_of_kompsat(probe):
+        raise UnsupportedProductError(f"{probe.file}: is part of a KOMPSAT-5 product, which is not supported")
     if probe.container == "tiff":
         from sar_drivers.formats.cosmo.tiff_names import annotation_of
 
         return annotation_of(probe.file)
     return None
+
+
+def _is_of_kompsat(probe: Probe) -> bool:
+    """A GeoTIFF, or the `_Aux.xml` that has the attributes."""
+    if probe.container in ("tiff", "xml") and _KOMPSAT_NAME.match(probe.file.name):
+        return True
+    return probe.xml_root == "Auxiliary" and "<Root>" in probe.head_text and "KMPS" in probe.head_text
 
 
 def read(main_file: Location) -> Product:

@@ -27,7 +27,7 @@ from .background import ServingEvents, is_main_thread, proxy_url
 from .client import Answer
 from .errors import CancelledError, PluginError
 from .layers import recipe_of
-from .parameters import Values, given, helped, lasting_path
+from .parameters import Places, Values, given, helped, lasting_path
 from .recipes import Recipe
 
 _MAP_VIEWS = [view for view in wording.EXPLANATIONS if view != "complex"]
@@ -100,11 +100,12 @@ class _Algorithm(QgsProcessingAlgorithm):  # type: ignore[misc]
         ask = getattr(self.provider(), "ask_to_set_up", None)
         if ask and self.NAME != SetUp.NAME and is_main_thread():
             ask()
+        self._places = Places(self, parameters, context)
         return True
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
         try:
-            return self.work(Values(self, parameters, context), context, feedback)
+            return self.work(Values(self, parameters, context, self._places), context, feedback)
         except CancelledError:
             raise QgsProcessingException("Cancelled. Nothing half-written is left.") from None
         except PluginError as error:

@@ -16,7 +16,11 @@ from .wording import TITLE
 
 
 class Task(QgsTask):  # type: ignore[misc]
-    """`work` runs in another thread. Then `on_done` gets the task, with its `value` or its `error`."""
+    """`work` runs in another thread. Then `on_done` gets the task, with its `value` or its `error`.
+
+    `work` must make no layer, CRS or transform. QGIS shares each CRS through a cache, but ties its PROJ
+    object to the thread that made it. Qt ends a worker after 30 idle seconds, which empties every copy.
+    """
 
     textChanged = pyqtSignal(str)
     # The task manager owns only the C++ half of a task.

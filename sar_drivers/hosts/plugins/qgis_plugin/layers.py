@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from osgeo import gdal
 from qgis.core import (
@@ -17,27 +18,61 @@ from qgis.core import (
     QgsRasterLayer,
     QgsRasterMinMaxOrigin,
 )
-from qgis.PyQt.QtCore import QCoreApplication, QDateTime, Qt
+from qgis.PyQt.QtCore import QDateTime, Qt
 
 from .errors import PluginError
 from .recipes import Recipe
 
 # Saved with the project, so that the layer can be made again where its VRT is gone.
 _RECIPE_PROPERTY = "sar_drivers/recipe"
+# About as many pixels as QGIS samples to find a stretch.
+_SAMPLE_SIDE_PX = 500
 
 
-def open_layer(output: Mapping[str, Any]) -> Any:
-    """For a worker thread, since a view that has no style is sampled to find its stretch."""
+def write_sample(output: Mapping[str, Any]) -> Path | None:
+    """A small copy of a view that has no style, from which `open_layer` takes one.
+
+    For a worker thread. Otherwise QGIS would sample the view as it opens it, while the window waits.
+    """
+    if _style_path(output).is_file():
+        return None
+    # The same view may be on its way twice.
+    sample = Path(output["path"]).with_name(f"{uuid4().hex}.tif")
+    with suppress(RuntimeError):
+        if view := gdal.Open(output["path"]):
+            cols = min(view.RasterXSize, _SAMPLE_SIDE_PX)
+            rows = min(view.RasterYSize, _SAMPLE_SIDE_PX)
+            if gdal.Translate(str(sample), view, width=cols, height=rows):
+                return sample
+    return None  # QGIS will say what is wrong with it
+
+
+def open_layer(output: Mapping[str, Any], sample: Path | None) -> Any:
+    """For the main thread alone, since a layer from a worker loses its CRS: see `Task`."""
+    if sample:
+        _save_style_of(sample, output)
     layer = QgsRasterLayer(output["path"], "", "gdal")
     if not layer.isValid():
         raise PluginError(f"QGIS cannot open {output['path']}: {layer.error().summary()}")
     set_style(layer, output)
-    layer.moveToThread(QCoreApplication.instance().thread())
     return layer
 
 
+def _save_style_of(sample: Path, output: Mapping[str, Any]) -> None:
+    small = QgsRasterLayer(str(sample), "", "gdal")
+    set_style(small, output)
+    small.saveNamedStyle(str(_style_path(output)))
+    del small  # it holds the file open
+    with suppress(RuntimeError):
+        gdal.GetDriverByName("GTiff").Delete(str(sample))
+
+
+def _style_path(output: Mapping[str, Any]) -> Path:
+    return Path(output["path"]).with_suffix(".qml")
+
+
 def set_style(layer: Any, output: Mapping[str, Any]) -> None:
-    style = Path(output["path"]).with_suffix(".qml")
+    style = _style_path(output)
     if style.is_file():
         layer.loadNamedStyle(str(style))
     elif output["view"] == "amplitude":

@@ -95,9 +95,9 @@ class Opener:
         told = set() if told is None else told
         proxy = proxy_url()
 
-        def work(feedback: Feedback) -> tuple[Answer, Any]:
+        def work(feedback: Feedback) -> tuple[Answer, Path | None]:
             answer = store.build(recipe, environment.require(proxy), feedback)
-            return answer, layers.open_layer(answer.result[0])
+            return answer, layers.write_sample(answer.result[0])
 
         def on_done(task: Task) -> None:
             if isinstance(task.error, CancelledError):
@@ -105,14 +105,19 @@ class Opener:
             if task.error:
                 self._report(task.error)
             else:
-                answer, layer = task.value
-                self._show(layer, answer, told)
+                answer, sample = task.value
+                self._show(answer, sample, told)
             if recipes[1:]:
                 self._add(recipes[1:], told)
 
         Task(f"Adding {Path(recipe['products'][0]).name}", work, on_done).start()
 
-    def _show(self, layer: Any, answer: Answer, told: set[str]) -> None:
+    def _show(self, answer: Answer, sample: Path | None, told: set[str]) -> None:
+        try:
+            layer = layers.open_layer(answer.result[0], sample)
+        except PluginError as error:
+            self._report(error)
+            return
         project = QgsProject.instance()
         taken = {other.name() for other in project.mapLayers().values()}
         layer.setName(wording.layer_name(answer.result[0], taken))

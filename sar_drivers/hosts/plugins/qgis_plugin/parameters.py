@@ -165,13 +165,39 @@ def grid() -> list[Any]:
     ]
 
 
+class Places:
+    """The values for which QGIS makes a CRS, read before the algorithm leaves the main thread.
+
+    A CRS from a worker dies with it, also in the layers that have come to share it: see `Task`.
+    In a model, QGIS 3.22 gives a step no turn in the main thread.
+    """
+
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
+        self.rasters = {
+            name: algorithm.parameterAsRasterLayer(parameters, name, context) for name in ("DEM", "LIKE")
+        }
+        self.crs = _crs_name(algorithm.parameterAsCrs(parameters, "CRS", context))
+        self.bbox = None
+        if parameters.get("EXTENT"):
+            degrees = QgsCoordinateReferenceSystem("EPSG:4326")
+            box = algorithm.parameterAsExtent(parameters, "EXTENT", context, degrees)
+            self.bbox = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+
+
+def _crs_name(crs: Any) -> str | None:
+    if not crs.isValid():
+        return None
+    return str(crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt())
+
+
 class Values:
     """The values of one run of an algorithm."""
 
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, places: Places) -> None:
         self._algorithm = algorithm
         self._parameters = parameters
         self._context = context
+        self._places = places
 
     def get(self, kind: str, name: str) -> Any:
         """By the algorithm's `parameterAs<kind>`."""
@@ -197,28 +223,15 @@ class Values:
     def grid(self) -> dict[str, Any]:
         like = self._raster("LIKE")
         pixel_m = self.number("RES") or None
-        return given(crs=self._crs(), res=pixel_m, bbox=self._bbox(), like=like and grid_of(like))
+        return given(crs=self._places.crs, res=pixel_m, bbox=self._places.bbox, like=like and grid_of(like))
 
     def _raster(self, name: str) -> str | None:
-        raster = self.get("RasterLayer", name)
+        raster = self._places.rasters[name]
         if raster is None:
             return None
         if raster.providerType() != "gdal":
             raise QgsProcessingException(f"'{raster.name()}' is a map service. Save it as a GeoTIFF first.")
         return lasting_path(raster.source())
-
-    def _crs(self) -> str | None:
-        crs = self.get("Crs", "CRS")
-        if not crs.isValid():
-            return None
-        return str(crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt())
-
-    def _bbox(self) -> list[float] | None:
-        if not self._parameters.get("EXTENT"):
-            return None
-        degrees = QgsCoordinateReferenceSystem("EPSG:4326")
-        box = self._algorithm.parameterAsExtent(self._parameters, "EXTENT", self._context, degrees)
-        return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
 
 
 def given(**options: Any) -> dict[str, Any]:

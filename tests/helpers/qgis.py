@@ -5,13 +5,15 @@ import os
 from pathlib import Path
 
 from helpers import need, run, tool
+from helpers.gdals import other_python
 
 PLUGIN = "sar_drivers_qgis"
 _SCRIPTS = Path(__file__).parents[1] / "hosts" / "qgis_plugin" / "inside"
-# QGIS asks no host for news, for its latest version or for plugins.
+# QGIS asks no host for news, for its latest version, for fonts or for plugins.
 _SETTINGS = r"""
 [core]
 NewsFeed\httpsfeedqgisorg\disabled=true
+httpsfeedqgisorg\disabled=true
 [qgis]
 checkVersion=false
 [app]
@@ -19,21 +21,42 @@ news-feed\items\httpsfeedqgisorg\disabled=true
 plugin_repositories\QGIS%20Official%20Plugin%20Repository\url=https://plugins.qgis.org/plugins/plugins.xml
 plugin_repositories\QGIS%20Official%20Plugin%20Repository\enabled=false
 plugin_installer\checkOnStart=false
+[fonts]
+downloadMissingFonts=false
 [PythonPlugins]
 processing=true
 """
 
 
 def wheels_folder():
-    """The wheels of the package's dependencies, for the system's Python."""
+    """The wheels of the package's dependencies, for the Python that each QGIS embeds."""
     folder = os.environ.get("SAR_DRIVERS_WHEELS")
     need(folder and any(Path(folder).glob("*.whl")), "SAR_DRIVERS_WHEELS names no folder of wheels")
     return Path(folder)
 
 
+def _activation(prefix):
+    """What QGIS needs of `conda activate`, which would also let PROJ download grids."""
+    python = prefix / "share/qgis/python"
+    return {
+        "QGIS_PREFIX_PATH": str(prefix),
+        "PYTHONPATH": f"{python / 'plugins'}:{python}",
+        "QT_PLUGIN_PATH": str(prefix / "plugins"),
+        "GDAL_DATA": str(prefix / "share/gdal"),
+        "GDAL_DRIVER_PATH": str(prefix / "lib/gdalplugins"),
+        "CPL_ZIP_ENCODING": "UTF-8",
+        "PROJ_DATA": str(prefix / "share/proj"),
+        "PROJ_NETWORK": "OFF",
+    }
+
+
 class Machine:
-    def __init__(self, home, mirror):
-        """It fetches the Copernicus DEM from the `mirror`."""
+    def __init__(self, kind, home, mirror):
+        """With the QGIS beside the Python of this `kind`. It fetches the Copernicus DEM from the `mirror`."""
+        self._python = Path(other_python(kind, "osgeo"))
+        self._qgis = self._python.with_name("qgis")
+        need(self._qgis.exists(), f"{self._qgis} is not installed")
+        prefix = self._python.parents[1]
         self.home = home
         self.profile = home / "data/QGIS/QGIS3/profiles/default"
         self.plugins = self.profile / "python/plugins"
@@ -48,23 +71,23 @@ class Machine:
             "XDG_CACHE_HOME": str(self.cache),
             "TMPDIR": str(home / "tmp"),
             "LANG": "C.UTF-8",
-            # The system's Python must be the first that QGIS finds.
-            "PATH": f"{Path(tool('qgis')).parent}:/usr/bin:/bin",
+            # Its own Python must be the first that QGIS finds.
+            "PATH": f"{self._python.parent}:/usr/bin:/bin",
             "PIP_CONFIG_FILE": os.devnull,
             "PIP_NO_INDEX": "1",
+            **(_activation(prefix) if (prefix / "conda-meta").is_dir() else {}),
             **mirror.environment(),
         }
 
     def desktop(self, script, **job):
         """Start QGIS on a virtual screen, and return what the script's `main` finds."""
         screen = (tool("xvfb-run"), "-a", "-s", "-screen 0 1280x800x24")
-        qgis = (tool("qgis"), "--nologo", "--noversioncheck", "--code", _SCRIPTS / "start.py")
+        qgis = (self._qgis, "--nologo", "--noversioncheck", "--code", _SCRIPTS / "start.py")
         return self._run((*screen, *qgis), script, job)
 
     def standalone(self, script, **job):
         """The same with QGIS's libraries alone, which have no window."""
-        python = need(os.environ.get("SAR_DRIVERS_SYSTEM_PYTHON"), "SAR_DRIVERS_SYSTEM_PYTHON is not set")
-        return self._run((python, _SCRIPTS / "start.py"), script, job)
+        return self._run((self._python, _SCRIPTS / "start.py"), script, job)
 
     def _run(self, command, script, job):
         folder = self.home / script

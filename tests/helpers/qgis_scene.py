@@ -18,17 +18,24 @@ _TO_MAP = Transformer.from_crs(4326, CRS, always_xy=True)
 _X, _Y = _TO_MAP.transform(SCENE.lon, SCENE.lat)
 EXTENT = [_X - 600, _Y - 600, _X + 600, _Y + 600]
 REFLECTORS = np.column_stack(_TO_MAP.transform(*SCENE.reflectors.T[:2]))
+_TO_WEB = Transformer.from_crs(CRS, "EPSG:3857", always_xy=True)
+_WEB_X, _WEB_Y = _TO_WEB.transform(_X, _Y)
+_WEB_REACH = 600 / np.cos(np.radians(SCENE.lat))
+WEB_EXTENT = [_WEB_X - _WEB_REACH, _WEB_Y - _WEB_REACH, _WEB_X + _WEB_REACH, _WEB_Y + _WEB_REACH]
+WEB_REFLECTORS = np.column_stack(_TO_WEB.transform(*REFLECTORS.T))
 
 
-def assert_shows_the_scene(seen):
+def assert_shows_the_scene(seen, extent=EXTENT, reflectors=REFLECTORS):
     """In decibels, styled, and with the reflectors in place."""
     assert seen["stretch"] == [-25, 3]
     grey = read(seen["picture"])
     # Single looks of -10 dB have a mean of -12.5 dB, a multilooked meadow -10 dB, and the sea -23 dB or less.
     assert 105 < grey[125:175, 125:175].mean() < 145
     assert np.median(grey[280:, 180:220]) < 30
-    for x, y in REFLECTORS:
-        row, col = (EXTENT[3] - y) / 4, (x - EXTENT[0]) / 4
+    west, _, east, north = extent
+    pixel = (east - west) / 300
+    for x, y in reflectors:
+        row, col = (north - y) / pixel, (x - west) / pixel
         top, left = int(row) - 4, int(col) - 4
         bright = np.argwhere(grey[top : top + 9, left : left + 9] > 200) + np.array([top, left]) + 0.5
         # QGIS resamples to the nearest pixel.

@@ -1,4 +1,4 @@
-"""QGIS is slow to start, so one user's two days in it serve all the tests."""
+"""QGIS is slow to start, so one user's two days in each release of it serve all the tests."""
 
 import os
 import shutil
@@ -15,7 +15,7 @@ from helpers.copernicus import Mirror
 from helpers.maps import write_grid
 from helpers.products import WRITERS, simulate
 from helpers.qgis import Machine, wheels_folder
-from helpers.qgis_scene import CRS, EXTENT, REFLECTORS, SCENE, next_release, repack
+from helpers.qgis_scene import CRS, EXTENT, REFLECTORS, SCENE, WEB_EXTENT, next_release, repack
 from helpers.web_server import serving
 from rasterio.transform import Affine
 
@@ -23,6 +23,17 @@ from sar_drivers.model import Instant
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.terrain import write_dem
+
+#: The kind of Python beside which each release is installed.
+RELEASES = {"3.22": "system", "3.44": "forge"}
+
+
+@pytest.fixture(
+    scope="session",
+    params=[pytest.param(name, marks=pytest.mark.xdist_group(f"qgis-{name}")) for name in RELEASES],
+)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="session")
@@ -34,8 +45,8 @@ def plugin_zip(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def data(tmp_path_factory):
-    """The user's files, in a folder whose name is not ASCII."""
+def data(release, tmp_path_factory):
+    """The user's files, in a folder whose name is not ASCII. Each release changes its own."""
     folder = tmp_path_factory.mktemp("qgis") / "données radar"
     over_hills = Acquisition(SCENE)
     products = {mission: simulate(mission, folder / mission, over_hills).path for mission in WRITERS}
@@ -55,19 +66,21 @@ def data(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def machine(tmp_path_factory):
+def machine(release, tmp_path_factory):
     tiles = tmp_path_factory.mktemp("tiles")
     (tiles / "dem").mkdir()
     with serving(tiles) as url:
         mirror = Mirror(tiles / "dem", url)
         mirror.add_scene(SCENE)
-        yield Machine(tmp_path_factory.mktemp("home"), mirror)
+        yield Machine(RELEASES[release], tmp_path_factory.mktemp("home"), mirror)
 
 
 @pytest.fixture(scope="session")
 def first_day(machine, data, plugin_zip):
     variables = os.environ | {"SAR_DRIVERS_CACHE": str(machine.home / "earlier cache")}
     cached = cli("path", data.products["cosmo"], "--view", "sigma0_db", env=variables).stdout.strip()
+    corner = Affine(4, 0, EXTENT[0], 0, -4, EXTENT[3])
+    etrs89 = write_grid(data.folder / "etrs89.tif", np.ones((300, 300), "uint8"), corner, "EPSG:25832")
     return machine.desktop(
         "first_day",
         zip=plugin_zip,
@@ -83,6 +96,8 @@ def first_day(machine, data, plugin_zip):
         project=data.folder / "work.qgz",
         crs=CRS,
         extent=EXTENT,
+        web_extent=WEB_EXTENT,
+        etrs89=etrs89,
         reflectors=REFLECTORS.tolist(),
     )
 

@@ -9,7 +9,7 @@ from helpers.products import WRITERS
 from helpers.qgis import wheels_folder
 from helpers.qgis_scene import assert_shows_the_scene, is_empty
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("qgis")]
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("mission", ["terrasar", "iceye"])

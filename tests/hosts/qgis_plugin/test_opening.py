@@ -7,9 +7,13 @@ import pytest
 import rasterio
 from helpers.checks import read
 from helpers.products import WRITERS
-from helpers.qgis_scene import assert_shows_the_scene
+from helpers.qgis_scene import CRS, WEB_EXTENT, WEB_REFLECTORS, assert_shows_the_scene
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("qgis")]
+pytestmark = pytest.mark.slow
+
+
+def test_it_is_the_release_that_the_manual_names(first_day, release):
+    assert first_day["version"].startswith(f"{release}.")
 
 
 def test_it_installs_and_sets_up_with_no_sar_drivers_on_the_machine(first_day):
@@ -36,6 +40,16 @@ def test_other_files_are_left_to_qgis_before_and_after_the_set_up(first_day, dat
 def test_each_mission_is_drawn_styled_and_in_place_with_a_dem(first_day, machine, mission):
     assert_shows_the_scene(first_day[mission])
     assert Path(first_day[mission]["source"]).is_relative_to(machine.layers)
+
+
+@pytest.mark.parametrize(
+    ("layer", "crs"), [("dropped", CRS), ("given_a_crs", "EPSG:32633"), ("given_a_grid", "EPSG:25832")]
+)
+def test_after_40_idle_seconds_a_layer_has_its_crs_and_lies_on_a_web_map(first_day, layer, crs):
+    seen = first_day["after_a_break"][layer]
+    assert seen["wkt"], "the layer has lost its CRS"
+    assert rasterio.CRS.from_wkt(seen["wkt"]).to_string() == crs
+    assert_shows_the_scene(seen, WEB_EXTENT, WEB_REFLECTORS)
 
 
 def test_the_dialog_explains_each_view(first_day):
@@ -72,6 +86,11 @@ def test_a_scansar_is_shown_whole_and_flattened_with_the_copernicus_dem(first_da
 
 def test_amplitude_is_not_darkened_by_its_brightest_targets(first_day):
     assert 40 < read(first_day["amplitude"]["picture"])[125:175, 125:175].mean() < 160
+
+
+def test_a_view_without_a_style_gets_one_from_a_sample_that_is_not_kept(first_day):
+    beside = Path(first_day["amplitude"]["source"]).parent.iterdir()
+    assert sorted(path.name for path in beside) == ["map.qml", "map.vrt", "map_support", "record.json"]
 
 
 def test_the_images_own_grid_can_be_kept(first_day):

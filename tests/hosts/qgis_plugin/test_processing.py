@@ -8,7 +8,7 @@ from helpers.checks import assert_calibrated, assert_located, read, tags
 from helpers.qgis import wheels_folder
 from helpers.qgis_scene import REFLECTORS, SCENE, assert_shows_the_scene, repack
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("qgis")]
+pytestmark = pytest.mark.slow
 
 
 def test_geocode_takes_a_folder_and_a_dem_layer(second_day):

@@ -6,7 +6,7 @@ import threading
 
 import pyplugin_installer
 import user
-from qgis.core import QgsPointXY, QgsRasterLayer
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsPointXY, QgsRasterLayer
 from qgis.utils import iface
 from user import project
 
@@ -14,11 +14,12 @@ SET_UP = "Set Up SAR Products"
 
 
 def main(job, result):
+    result["version"] = Qgis.version()
     result["has_sar_drivers"] = bool(importlib.util.find_spec("sar_drivers"))
     pyplugin_installer.instance().installFromZipFile(job["zip"])
     result["threads"] = watch_threads()
     result["add_layer_menu"] = [action.text() for action in iface.addLayerMenu().actions()]
-    for step in (other_files, set_up, missions, choices, tools):
+    for step in (other_files, set_up, take_a_break, missions, choices, tools):
         step(job, result)
     result["imported"] = [name for name in ("sar_drivers", "rasterio", "h5py") if name in sys.modules]
     result["layers"]["cached"] = iface.addRasterLayer(job["cached"], "As the first release added it").id()
@@ -71,6 +72,34 @@ def set_up(job, result):
     result["no_height"] = {"messages": user.messages(), **user.look(layer, job, "no_height")}
     project.removeAllMapLayers()
     other_files(job, result, "others_after")
+
+
+def take_a_break(job, result):
+    """Qt ends a worker thread that has idled for 30 s, and with it each CRS that was first made there."""
+    # As in a QGIS that has just started, and has met none of these CRSs.
+    QgsCoordinateReferenceSystem.invalidateCache()
+    user.add_web_map(job["folder"])
+    user.drop(job["products"]["iceye"])
+    asked = user.product_dialog()
+    asked.terrain.dem.pick(job["dem"])
+    (dropped,) = user.add(asked)
+    usual = {"INPUT": job["products"]["iceye"], "DEM": job["dem"], "OUTPUT": "TEMPORARY_OUTPUT"}
+    layers = {
+        "dropped": dropped,
+        "given_a_crs": user.run_as_task("sar:geocode", {**usual, "CRS": "EPSG:32633"}),
+        "given_a_grid": user.run_as_task("sar:geocode", {**usual, "LIKE": job["etrs89"]}),
+    }
+    # Whoever names that CRS next is given the algorithm's own, out of QGIS's cache.
+    layers["given_a_crs"].setCrs(QgsCoordinateReferenceSystem())  # QGIS 3.44 would keep an equal one
+    layers["given_a_crs"].setCrs(QgsCoordinateReferenceSystem("EPSG:32633"))
+    user.pause(40_000)
+    on_the_web_map = {**job, "crs": project.crs().authid(), "extent": job["web_extent"]}
+    result["after_a_break"] = {
+        name: {**user.look(layer, on_the_web_map, name), "wkt": layer.crs().toWkt()}
+        for name, layer in layers.items()
+    }
+    project.clear()
+    user.messages()
 
 
 def missions(job, result):

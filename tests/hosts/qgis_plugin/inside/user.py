@@ -2,17 +2,23 @@
 
 import html
 import time
+from pathlib import Path
 
+from processing.gui.Postprocessing import handleAlgorithmResults
+from processing.tools.dataobjects import createContext
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRectangle,
 )
 from qgis.PyQt.QtCore import QEventLoop, QMimeData, QPoint, QPointF, QSize, Qt, QTimer, QUrl
-from qgis.PyQt.QtGui import QColor, QDragEnterEvent, QDropEvent
+from qgis.PyQt.QtGui import QColor, QDragEnterEvent, QDropEvent, QImage
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QPushButton
 from qgis.utils import iface
 
@@ -95,6 +101,32 @@ def add(asked, views=None):
     added = [layer for layer in reversed(project.layerTreeRoot().layerOrder()) if layer.id() not in before]
     assert added, messages()
     return added
+
+
+def add_web_map(folder):
+    """Of one green tile. As the first layer, it gives the project its CRS."""
+    tile = QImage(256, 256, QImage.Format.Format_RGB32)
+    tile.fill(QColor("darkseagreen"))
+    assert tile.save(f"{folder}/0-0-0.png")
+    tiles = f"{Path(folder).as_uri()}/{{z}}-{{x}}-{{y}}.png"
+    assert iface.addRasterLayer(f"type=xyz&url={tiles}&zmin=0&zmax=0", "Web map", "wms")
+    until(lambda: project.crs().authid() == "EPSG:3857")
+
+
+def run_as_task(name, parameters):
+    """As a script does: in another thread, with values that no widget has read. Returns the layer."""
+    before = set(project.mapLayers())
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(name)
+    feedback = QgsProcessingFeedback()
+    context = createContext(feedback)
+    to_load = QgsProcessingOutputLayerDefinition(parameters["OUTPUT"], project)
+    task = QgsProcessingAlgRunnerTask(algorithm, {**parameters, "OUTPUT": to_load}, context, feedback)
+    QgsApplication.taskManager().addTask(task)
+    settle()
+    handleAlgorithmResults(algorithm, context, feedback)
+    added = set(project.mapLayers()) - before
+    assert added, feedback.textLog()
+    return project.mapLayer(added.pop())
 
 
 def messages():

@@ -14,6 +14,7 @@ from sar_drivers.cli.terminal import print_path, say
 from sar_drivers.errors import SarError, printable
 from sar_drivers.files import locate
 from sar_drivers.formats import Found, find_products
+from sar_drivers.model.product import product_name
 from sar_drivers.model.view_tables import VIEWS
 from sar_drivers.parallel import usable_cores
 from sar_drivers.progress import tracked
@@ -21,7 +22,7 @@ from sar_drivers.tasks import batch
 from sar_drivers.tasks.convert import default_directory, readable_path, with_dem
 from sar_drivers.views.georeference import Georef
 from sar_drivers.vrt.layer_index import INDEX_NAME
-from sar_drivers.vrt.manifest import support_folder
+from sar_drivers.vrt.manifest import stored_name, support_folder
 from sar_drivers.vrt.request import VrtRequest
 
 _LISTED_ON_A_TERMINAL = 40
@@ -104,7 +105,7 @@ def _gather(
             if isinstance(item, Found):
                 directory, main = readable_path(output or default_directory(item)).absolute(), item.main_file
                 job = batch.Job(item.format, main.address, directory, request)
-                first = jobs.setdefault((directory, main.stem), job)
+                first = jobs.setdefault((directory, product_name(main)), job)
                 if os.path.realpath(first.address) == os.path.realpath(job.address):
                     continue
                 item = SarError(f"{main}: has the same name as {locate(first.address)}; give it another -o")
@@ -114,7 +115,8 @@ def _gather(
 
 
 def _list(result: batch.Result) -> None:
-    directory, product = result.job.directory, locate(result.job.address).stem
+    directory = result.job.directory
+    product = stored_name(directory, locate(result.job.address))
     index = support_folder(directory, product) / INDEX_NAME
     if sys.stdout.isatty() and len(result.outputs) > _LISTED_ON_A_TERMINAL and index.exists():
         for view, count in Counter(output.view for output in result.outputs).items():
@@ -132,7 +134,7 @@ class _JsonListing:
         self._separator = "["
 
     def add(self, result: batch.Result) -> None:
-        product = locate(result.job.address).stem
+        product = product_name(locate(result.job.address))
         for output in result.outputs:
             entry = {"product": product, "layer": output.layer, "polarisation": output.polarisation}
             entry |= {"view": output.view, "path": str(result.job.directory / output.file)}

@@ -9,6 +9,7 @@ from sar_drivers.files import Address
 from sar_drivers.files.system import file_name
 from sar_drivers.formats import Found, find_product
 from sar_drivers.model import Product
+from sar_drivers.model.product import product_name
 from sar_drivers.views.georeference import Georef
 from sar_drivers.views.layer_views import LayerViews
 from sar_drivers.vrt.manifest import Output
@@ -90,7 +91,9 @@ def readable_path(folder: Path) -> Path:
 def default_directory(found: Found) -> Path:
     """Beside the product; for a remote one, in the working directory."""
     root = found.root.local_path
-    return (root.parent if root else Path.cwd()) / f"{file_name(found.main_file.stem)}_vrt"
+    parent = root.parent if root else Path.cwd()
+    stored = parent / f"{file_name(found.main_file.stem)}_vrt"  # as versions 0.1 and 0.2 named it
+    return stored if stored.is_dir() else parent / f"{file_name(product_name(found.main_file))}_vrt"
 
 
 def _names(names: Iterable[str] | None) -> tuple[str, ...]:

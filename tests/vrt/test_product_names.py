@@ -1,8 +1,11 @@
 """A product bears the vendor's name in every kind of delivery, and a folder keeps the names that it has."""
 
+import json
+from pathlib import Path
 from unittest import mock
 
 import pytest
+from helpers import cli
 from helpers.checks import tags
 from helpers.products import KINDS, written
 
@@ -57,3 +60,12 @@ def test_a_cached_view_under_the_earlier_name_is_renewed(tmp_path):
     next(tmp_path.glob("in/*.xml")).touch()
     with sar_drivers.open(path) as renewed:
         assert renewed.tags()["SAR_PRODUCT"] == TIFF_DELIVERY
+
+
+def test_the_default_folder_has_the_products_name_unless_the_earlier_one_is_there(tmp_path):
+    path = written("cosmo-tiff", tmp_path / "in").path
+    (listed,) = json.loads(cli("vrt", path, "--view", "sigma0", "--json").stdout)
+    folder = Path(listed["path"]).parent
+    assert (listed["product"], folder.name) == (TIFF_DELIVERY, f"{TIFF_DELIVERY}_vrt")
+    earlier = folder.rename(folder.with_name(f"{TIFF_DELIVERY}.attribs_vrt"))
+    assert Path(cli("vrt", path, "--view", "sigma0").stdout.strip()).parent == earlier

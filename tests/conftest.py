@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("helpers")
 
-from helpers import cli, need, run, samples_folder  # noqa: E402
+from helpers import beside_samples, cli, run, samples_folder  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -46,6 +46,14 @@ os.environ.update(
 )
 
 
+def pytest_terminal_summary(terminalreporter):
+    from helpers.gdals import OTHER_PYTHONS, other_gdals
+
+    unset = [variable for kind, variable in OTHER_PYTHONS.items() if kind not in other_gdals()]
+    if unset:
+        terminalreporter.line(f"Other GDALs were left out. Not set: {', '.join(unset)}", yellow=True)
+
+
 @pytest.fixture(autouse=True)
 def private_cache(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("cache") / "sar-drivers"
@@ -62,23 +70,25 @@ def annotation():
 @pytest.fixture(scope="session")
 def field_files():
     """Further real vendor files, in a folder for each mission. Their checker lies beside this folder."""
-    folder = samples_folder().parent / "field/files"
-    need(folder.is_dir(), "there is no folder `field` beside SAR_DRIVERS_SAMPLES")
+    return beside_samples("field/files")
+
+
+def _built_by(script, folder):
+    built = run(sys.executable, script, folder, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
+    assert built.returncode == 0, built.stderr
     return folder
 
 
 @pytest.fixture(scope="session")
 def samples(tmp_path_factory):
     """Real annotation grown into full-size products: `<name>/delivery` and `<name>/expected.json`."""
-    folder = tmp_path_factory.mktemp("samples")
-    built = run(
-        sys.executable,
-        samples_folder() / "build.py",
-        folder,
-        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
-    )
-    assert built.returncode == 0, built.stderr
-    return folder
+    return _built_by(samples_folder() / "build.py", tmp_path_factory.mktemp("samples"))
+
+
+@pytest.fixture(scope="session")
+def real_products(tmp_path_factory):
+    """Real images of other missions in our vendors' containers: `<scene>/<vendor>/`."""
+    return _built_by(beside_samples("real/rehouse.py"), tmp_path_factory.mktemp("real"))
 
 
 @pytest.fixture(scope="session")

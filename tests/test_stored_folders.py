@@ -9,6 +9,7 @@ import pytest
 import rasterio
 from helpers import cli
 from helpers.checks import assert_same_on_every_gdal, read, tags
+from helpers.maps import assert_same_map_on_every_gdal
 from rasterio.transform import RPCTransformer
 from rasterio.warp import transform
 
@@ -47,7 +48,7 @@ def assert_shows_the_scene(map_path, folder):
         (x,), (y,) = transform("EPSG:4326", made.crs, [lon], [lat])
         assert made.xy(rows.mean(), cols.mean()) == pytest.approx((x, y), abs=0.2 * made.res[0])
     assert np.nanmean(10 ** (values / 10)) == pytest.approx(sigma0.mean(), rel=0.05)
-    assert_same_on_every_gdal(map_path)
+    assert_same_map_on_every_gdal(map_path, rtol=1e-5)
 
 
 @pytest.mark.parametrize("version", VERSIONS)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import rasterio
 from helpers.checks import convert, decibels, read
-from helpers.gdals import OTHER_PYTHONS, read_elsewhere
+from helpers.gdals import OTHER_PYTHONS, other_gdals, read_elsewhere
+from helpers.maps import as_power
 from helpers.plain import plain_product
 from hypothesis import given
 from hypothesis import strategies as st
@@ -30,12 +31,6 @@ def targets(tmp_path_factory):
     power = 1 + sum(1e6 * np.exp(-((row - at) ** 2 + (col - at) ** 2) / 200) for at in (150, 500, 880))
     path = tmp_path_factory.mktemp("targets") / "p.h5"
     return plain_product(path, Acquisition(SCENE, rows=ROWS, cols=COLS), np.sqrt(power).astype("c8"))
-
-
-def as_power(values, view):
-    return np.nan_to_num(
-        {"sigma0_db": lambda v: 10 ** (v / 10), "amplitude": np.square}.get(view, np.abs)(values)
-    )
 
 
 def peaks(power):
@@ -77,7 +72,7 @@ def test_an_export(targets, tmp_path, on_map):
 @pytest.mark.parametrize(("stored", "within_px"), [(True, 0.02), (False, 0.51)])
 def test_a_view(targets, tmp_path, stored, within_px):
     (vrt,) = convert(targets, tmp_path, views=["sigma0"], overviews=stored).values()
-    assert_levels_agree(vrt, "sigma0", within_px, OTHER_PYTHONS)
+    assert_levels_agree(vrt, "sigma0", within_px, other_gdals())
 
 
 @pytest.mark.parametrize(
@@ -93,7 +88,7 @@ def test_a_view(targets, tmp_path, stored, within_px):
 def test_a_map(targets, tmp_path, view, stored, with_dem, res, within_px):
     options = {"dem": str(write_dem(tmp_path / "dem.tif", SCENE)) if with_dem else None, "res": res}
     geocode(targets, tmp_path / "map.vrt", **options, view=view, overviews=stored)
-    assert_levels_agree(tmp_path / "map.vrt", view, within_px, OTHER_PYTHONS)
+    assert_levels_agree(tmp_path / "map.vrt", view, within_px, other_gdals())
 
 
 @pytest.mark.parametrize(
@@ -107,7 +102,7 @@ def test_each_band_of_a_map_has_its_own_overview(tmp_path, write, options):
     with rasterio.open(path) as full, rasterio.open(path, overview_level=0) as half:
         levels = [
             half.read(),
-            *(read_elsewhere(g, [{"path": path, "shape": half.shape}])[0] for g in OTHER_PYTHONS),
+            *(read_elsewhere(g, [{"path": path, "shape": half.shape}])[0] for g in other_gdals()),
         ]
         for level in levels:
             np.testing.assert_allclose(level.mean(axis=(1, 2)), full.read().mean(axis=(1, 2)), rtol=0.02)

@@ -2,8 +2,8 @@
 
 import json
 import logging
+import os
 import shutil
-import sys
 import time
 from itertools import count
 from pathlib import Path
@@ -13,7 +13,7 @@ import pytest
 import rasterio
 from helpers import assert_one_error, cli, run, tool
 from helpers.checks import assert_same_on_every_gdal, read
-from helpers.gdals import OTHER_PYTHONS, other_python, read_elsewhere
+from helpers.gdals import OTHER_PYTHONS, other_gdals, other_python, read_elsewhere, settings_of
 from helpers.products import assert_same_samples, simulate, stored
 from helpers.web_server import counts, fail, serving
 from rasterio.windows import Window
@@ -82,15 +82,15 @@ def publish(site, url, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("gdal", ["ours", "system", "newest"])
+@pytest.mark.parametrize("gdal", ["ours", *OTHER_PYTHONS])
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_vrt_gives_the_right_pixels_or_an_error(publish, url, tmp_path, route, gdal):
-    python = sys.executable if gdal == "ours" else other_python(gdal)
+    python = other_python(gdal)
     product, simulated = publish(route)
     (vrt,) = sar_drivers.write_vrts(product, tmp_path / "out", views=["complex"])
     np.save(truth := tmp_path / "truth.npy", np.nan_to_num(stored(simulated)))
     script = Path(__file__).parents[1] / "helpers/read_through_faults.py"
-    done = run(python, script, url, vrt, truth, json.dumps(FAULTS))
+    done = run(python, script, url, vrt, truth, json.dumps(FAULTS), env=os.environ | settings_of(gdal))
     assert done.returncode == 0, done.stderr
     once, lasting, *others = json.loads(done.stdout)
     assert not any("wrong" in tally for tally in (once, lasting, *others)), done.stdout
@@ -176,7 +176,7 @@ def test_any_window_of_a_large_remote_cosar(site, url, tmp_path):
     edges = [(0, 1), (0, 4), (700, 3), (1000, 2), (side - 2, 2), (side - 1, 1)]
     windows = [(row, col, rows, cols) for row, rows in edges for col, cols in edges]
     found = [[read(vrt, None, window=Window(col, row, cols, rows)) for row, col, rows, cols in windows]]
-    found += [read_elsewhere(kind, [{"path": vrt, "window": w} for w in windows]) for kind in OTHER_PYTHONS]
+    found += [read_elsewhere(kind, [{"path": vrt, "window": w} for w in windows]) for kind in other_gdals()]
     truth = burst.deskewed
     for arrays in found:
         for (row, col, rows, cols), array in zip(windows, arrays, strict=True):

@@ -11,7 +11,7 @@ import pytest
 import rasterio
 from helpers import assert_one_error, cli, run, tool
 from helpers.checks import assert_refused, read
-from helpers.gdals import other_python, read_elsewhere
+from helpers.gdals import OTHER_PYTHONS, other_python, read_elsewhere
 from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, simulate
 from helpers.web_server import SECRET, SIGNATURE, fail, heard, serving
 
@@ -113,8 +113,9 @@ def test_other_gdals_read_the_vrts(host, publish, tmp_path, monkeypatch):
     set_all(monkeypatch, settings)
     url, simulated = publish(mode, "opera" if mode == "earthdata" else "cosmo")
     vrts = sar_drivers.write_vrts(url, tmp_path / "out", views=["complex"])
-    for kind in ["newest"] if mode == "bearer" else ["system", "newest"]:  # GDAL 3.6 knows no tokens
-        assert_same_samples(read_elsewhere(kind, vrts)[0][0], simulated)
+    for kind in OTHER_PYTHONS:
+        if (kind, mode) != ("system", "bearer"):  # GDAL 3.6 knows no tokens
+            assert_same_samples(read_elsewhere(kind, vrts)[0][0], simulated)
 
 
 @pytest.mark.parametrize("host", ["bearer", "headers", "cookie"], indirect=True)

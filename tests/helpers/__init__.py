@@ -27,6 +27,13 @@ def samples_folder():
     return Path(folder)
 
 
+def beside_samples(path):
+    """Further real files and their checkers lie in folders beside that of the samples."""
+    found = samples_folder().parent / path
+    need(found.exists(), f"there is no {path} beside SAR_DRIVERS_SAMPLES")
+    return found
+
+
 def run(*command, **options):
     if os.name == "nt":  # where Python would assume a code page
         options = {"encoding": "utf-8", "errors": "replace"} | options

@@ -1,6 +1,5 @@
 """Holding a conversion against the simulator's truth, through GDAL."""
 
-import os
 from functools import cache
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import rasterio
 from lxml import etree
 
 import sar_drivers
-from helpers.gdals import OTHER_PYTHONS, read_elsewhere
+from helpers.gdals import other_gdals, read_elsewhere
 from sar_drivers.simulate.measure import meadow_mean, reflector_misses_px
 from sar_drivers.simulate.scene import MEADOW_SIGMA0
 
@@ -71,14 +70,19 @@ def assert_amplitudes(found, stored, rtol=0):
     assert (np.abs(found[is_zero]) <= 1).all()
 
 
+def assert_same_pixels(found, expected, vrt, reader):
+    # Decibels and differences pass through zero, where no relative error holds.
+    floor = {"db": 1e-4, "denoised": 1e-7}.get(Path(vrt).stem.rpartition("_")[2], 0)
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=floor, err_msg=f"{reader}: {vrt}")
+
+
 def assert_same_on_every_gdal(*vrts):
-    """Outside CI, it compares only with the GDALs that are there."""
-    for kind, variable in OTHER_PYTHONS.items():
-        if os.environ.get("CI") or variable in os.environ:
-            for vrt, there in zip(vrts, read_elsewhere(kind, vrts), strict=True):
-                # Decibels and differences pass through zero, where no relative error holds.
-                floor = {"db": 1e-4, "denoised": 1e-7}.get(Path(vrt).stem.rpartition("_")[2], 0)
-                np.testing.assert_allclose(there, read(vrt, None), rtol=1e-5, atol=floor, err_msg=str(vrt))
+    """rasterio's GDAL always reads them. The summary of a run names the others that were left out."""
+    assert vrts
+    here = [read(vrt, None) for vrt in vrts]
+    for kind in other_gdals():
+        for vrt, expected, found in zip(vrts, here, read_elsewhere(kind, vrts), strict=True):
+            assert_same_pixels(found, expected, vrt, kind)
 
 
 def assert_refused(product, directory, *phrases):

@@ -27,6 +27,19 @@ KINDS = {
     "pfa": (capella.write_pfa, {}),
     "capella-geo": (capella.write_geocoded, {}),
 }
+_OUTLINE = [(5, 8), (12, 30), (4, 50), (60, 56), (66, 20)]
+#: With those that differ only in how their pixels are stored.
+EVERY_KIND = KINDS | {
+    "cosmo-contiguous": (cosmo.write, {"storage": {}}),
+    "cosmo-dgm": (cosmo.write_ground_range, {}),
+    "cosmo-raw": (cosmo.write_raw, {}),
+    "terrasar-dual-ragged": (terrasar.write, {"polarisations": ("HH", "VV"), "ragged": True}),
+    "scansar-half-floats": (terrasar.write_scansar, {"beams": 2, "bursts": 2, "version": 2}),
+    "iceye-float": (iceye.write, {"dtype": "float32"}),
+    "sicd-float": (sicd.write, {"pixel_type": "RE32F_IM32F", "valid_data": _OUTLINE}),
+    "sicd-polar": (sicd.write, {"pixel_type": "AMP8I_PHS8I", "valid_data": _OUTLINE}),
+    "opera-static": (opera.write_static, {}),
+}
 FOUR_MISSIONS = ("cosmo", "terrasar", "iceye", "capella")
 SMALL = Acquisition(rows=60, cols=70)
 
@@ -38,7 +51,7 @@ def simulate(mission, folder, acquisition=None, **options):
 
 def written(kind, folder):
     folder.mkdir(parents=True)
-    write, options = KINDS[kind]
+    write, options = EVERY_KIND[kind]
     return write(folder, SMALL, **options)
 
 

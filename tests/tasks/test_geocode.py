@@ -11,7 +11,7 @@ import rasterio
 from helpers import assert_one_error, cli, run, tool
 from helpers.checks import assert_calibrated, assert_located, decibels, read, tags
 from helpers.gdals import OTHER_PYTHONS, read_elsewhere
-from helpers.maps import HILLS, mapped, write_grid
+from helpers.maps import HILLS, assert_same_map, assert_same_map_on_every_gdal, mapped, write_grid
 from helpers.products import FOUR_MISSIONS, SMALL, WRITERS, in_use, simulate
 from pyproj import Transformer
 from rasterio.transform import from_origin
@@ -50,9 +50,7 @@ def test_other_gdals_draw_the_same_map(hilly, tmp_path, gdal, with_dem):
     dem = write_dem(tmp_path / "dem.tif", HILLS, crs="EPSG:4326", geoid_m=30)
     options = {"dem": dem, "geoid": geoid} if with_dem else {}
     vrt = mapped(hilly[0], tmp_path / "map.vrt", "sigma0_db", **options)
-    here, (there,) = read(vrt), read_elsewhere(gdal, [vrt])
-    assert (np.isnan(here) != np.isnan(there[0])).mean() < 0.002
-    assert np.nanpercentile(np.abs(here - there[0]), 99) < 0.3
+    assert_same_map(*read_elsewhere(gdal, [vrt]), read(vrt, None), vrt, gdal, share=0.999)
 
 
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)
@@ -184,9 +182,8 @@ def test_every_gdal_follows_a_maps_relative_paths(products, hilly, tmp_path, mis
     vrts = [
         mapped(products[mission].path, tmp_path / f"{v}.vrt", v, **options) for v in ("sigma0", "amplitude")
     ]
-    for gdal in OTHER_PYTHONS:
-        for vrt, there in zip(vrts, read_elsewhere(gdal, vrts), strict=True):
-            assert there.mean() == pytest.approx(read(vrt).mean(), rel=0.01)
+    for vrt in vrts:
+        assert_same_map_on_every_gdal(vrt, rtol=2e-3, share=0.999)
 
 
 @pytest.mark.parametrize("name", ["first.vrt", "map"])

@@ -9,9 +9,10 @@ import pytest
 import rasterio
 from helpers import assert_one_error, cli
 from helpers.checks import assert_calibrated, assert_located, assert_valid_vrt, decibels, read, tags
-from helpers.gdals import OTHER_PYTHONS, read_elsewhere
-from helpers.maps import HILLS
+from helpers.gdals import OTHER_PYTHONS, other_gdals, read_elsewhere
+from helpers.maps import HILLS, assert_same_map
 from helpers.products import SMALL, files_below, in_use, simulate, stored, written
+from helpers.relief import Surface
 from lxml import etree
 from rasterio.warp import transform
 
@@ -93,7 +94,7 @@ def test_other_gdals_find_the_reflectors_there_too(hilly_stack, tmp_path, gdal):
     for band in range(1, 5):
         assert reflector_misses_px(tmp_path / "there.tif", HILLS, band).max() < 0.25
     here = read(hilly_stack, None, out_shape=(4, *half))
-    assert np.isclose(reduced, here, rtol=0.05).mean() > 0.98
+    assert_same_map(reduced, here, hilly_stack, gdal, rtol=0.05, share=0.98)
 
 
 def test_bands_are_in_order_of_time_and_say_what_they_are(hilly_stack):
@@ -224,7 +225,7 @@ def test_opera_granules_keep_their_complex_samples(tmp_path, name):
     south, north = (np.isfinite(read(path)) for path in alone[:2])
     assert (south & north).any()
     np.testing.assert_array_equal(np.isfinite(joined), south | north)
-    for gdal in OTHER_PYTHONS:
+    for gdal in other_gdals():
         np.testing.assert_array_equal(read_elsewhere(gdal, [out])[0], [joined, second])
 
 
@@ -253,12 +254,21 @@ def test_a_product_geocoded_on_the_ellipsoid_is_warned_of(hilly, tmp_path):
 
 @both_outputs
 def test_a_mask_is_stacked_as_data(four_missions, tmp_path, name):
-    tree, dem = four_missions
-    out = stack(
-        [tree / "cosmo", tree / "capella"], tmp_path / name, layer="layover_shadow_mask", dem=dem, res=20
+    """A ridge runs north. Its flanks of 65 degrees lie over towards each radar, and are hidden behind."""
+    from_west, from_east = four_missions[0] / "cosmo", four_missions[0] / "capella"
+    ridge = Surface(
+        HILLS.lon, HILLS.lat, HILLS.height_m, lambda east, _: (150 - 2.15 * abs(east)).clip(0), 10
     )
-    masks = read(out, None, masked=True)
-    assert (masks.dtype, len(masks), masks.max()) == (np.uint8, 2, 0)
+    dem = ridge.write(tmp_path / "ridge.tif")
+    out = stack([from_west, from_east], tmp_path / name, layer="layover_shadow_mask", dem=dem, res=10)
+    with rasterio.open(out) as dataset:
+        (x,), (y,) = transform("EPSG:4326", dataset.crs, [HILLS.lon], [HILLS.lat])
+        far_west, west, east, far_east = dataset.sample([(x + east_m, y) for east_m in (-450, -45, 45, 450)])
+        assert dataset.dtypes == ("uint8", "uint8")
+    shadow, layover = 1, 2
+    assert (west & [layover, shadow]).all()
+    assert (east & [shadow, layover]).all()
+    assert not (far_west | far_east).any()
 
 
 @pytest.mark.filterwarnings("ignore:unverified")

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import rasterio
 from helpers.checks import assert_located, decibels, read, tags
-from helpers.gdals import OTHER_PYTHONS, read_elsewhere
-from helpers.maps import write_grid
+from helpers.gdals import other_gdals, read_elsewhere
+from helpers.maps import assert_same_map_on_every_gdal, write_grid
 from helpers.products import in_use
 from helpers.scansar import (
     COLS,
@@ -57,10 +57,8 @@ def test_every_gdal_reads_the_same_mosaic(mission, tmp_path):
     maps = [sar_drivers.geocode(product, tmp_path / f"{n}.vrt", **each) for n, each in enumerate(wanted)]
     with pytest.warns(SarWarning, match="interferometry"):
         maps.append(sar_drivers.geocode(product, tmp_path / "complex.vrt", view="complex", height=120))
-    here = [read(path) for path in maps]
-    for kind in OTHER_PYTHONS:
-        for path, ours, theirs in zip(maps, here, read_elsewhere(kind, maps), strict=True):
-            assert np.isclose(theirs[0], ours, rtol=2e-3, equal_nan=True).mean() > 0.999, (kind, path.name)
+    for path in maps:
+        assert_same_map_on_every_gdal(path, rtol=2e-3, share=0.999)
 
 
 @pytest.mark.slow
@@ -78,7 +76,7 @@ def test_no_gdal_shows_a_seam_or_a_gap_at_any_level(mission, hills_m, stored, tm
         with rasterio.open(path, overview_level=level) as overview:
             levels.append(overview.read(1))
     requests = [{"path": path, "shape": level.shape} for level in levels]
-    for kind in OTHER_PYTHONS:
+    for kind in other_gdals():
         levels += [bands[0] for bands in read_elsewhere(kind, requests)]
     for found in levels:
         rows, cols = (

@@ -1,18 +1,14 @@
 """Maps with a DEM: their tables of positions, and what happens when they move."""
 
-import json
 import shutil
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 import rasterio
-from helpers import gdals, run
 from helpers.checks import assert_located, read
-from helpers.gdals import OTHER_PYTHONS, other_python, read_elsewhere
-from helpers.maps import HILLS, mapped, write_grid
+from helpers.gdals import OTHER_PYTHONS, ReadError, read_elsewhere
+from helpers.maps import HILLS, assert_same_map, mapped, write_grid
 from helpers.products import simulate
 from pyproj import Transformer
 from rasterio.transform import from_origin
@@ -34,13 +30,9 @@ def project(hilly, tmp_path):
 
 
 def assert_fails_cleanly(vrt, gdal, missing):
-    python = sys.executable if gdal == "ours" else other_python(gdal)
-    reader = Path(gdals.__file__).with_name("read_elsewhere.py")
     for shape in (None, (50, 50)):
-        request = json.dumps([{"path": str(vrt), "shape": shape}])
-        done = run(python, reader, vrt.with_name("read.npz"), input=request)
-        assert done.returncode == 1  # and no signal
-        assert f"{missing}: No such file" in done.stderr
+        with pytest.raises(ReadError, match=f"{missing}: No such file"):
+            read_elsewhere(gdal, [{"path": vrt, "shape": shape}])
 
 
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)
@@ -52,7 +44,7 @@ def test_a_moved_map_is_the_same_even_without_its_dem(project, tmp_path, gdal):
     (moved / "dem.tif").unlink()
     assert_located(moved / "map.vrt", HILLS, within_px=0.2)
     whole, reduced = read_elsewhere(gdal, requests)
-    np.testing.assert_allclose(whole, expected, rtol=1e-4)
+    assert_same_map(whole, expected, moved / "map.vrt", gdal)
     assert reduced.mean() == pytest.approx(expected.mean(), rel=0.2)
     assert check(moved) == []
 

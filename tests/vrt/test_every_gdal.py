@@ -1,0 +1,79 @@
+"""Each view through each GDAL's two ways of reading, and what GDAL 3.13 makes of lazy maps."""
+
+import numpy as np
+import pytest
+from helpers.checks import assert_same_pixels, convert, decibels, read
+from helpers.gdals import located_values, read_elsewhere, run_program
+from helpers.maps import SHARPER_GDAL, assert_same_place_and_mean
+from helpers.products import EVERY_KIND, FOUR_MISSIONS, written
+from helpers.relief import Surface, hills
+
+import sar_drivers
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")]
+
+#: GDAL 3.6 and 3.13. The 3.10 and 3.12 in rasterio's wheels come with no programs.
+WITH_PROGRAMS = ("system", "gdal313")
+IN_WHEELS = ("ours", "newest")
+
+
+@pytest.fixture(scope="module", params=[*EVERY_KIND, "terrain"])
+def vrts(request, tmp_path_factory):
+    """Every view of every layer of one kind of product."""
+    folder = tmp_path_factory.mktemp("kind")
+    if request.param != "terrain":
+        return convert(written(request.param, folder / "in").path, folder / "vrt").values()
+    product = sar_drivers.read_product(written("terrasar-dual-ragged", folder / "in").path)
+    dem = Surface.under(product.layers[0].grid, hills(40, 250)).write(folder / "dem.tif")
+    return convert(product, folder / "vrt", dem=dem).values()
+
+
+def lattice_over(bands):
+    """Rows and columns that take in the rim, where there is fill."""
+    lines = (np.linspace(0, size - 1, 7).astype(int) for size in bands.shape[1:])
+    return np.reshape(np.meshgrid(*lines), (2, -1))
+
+
+@pytest.mark.parametrize("gdal", WITH_PROGRAMS)
+def test_gdal_translate_and_gdallocationinfo_read_every_view(vrts, gdal, tmp_path):
+    for vrt in vrts:
+        expected = read(vrt, None)
+        copy = tmp_path / f"{vrt.stem}.tif"
+        run_program(gdal, "gdal_translate", vrt, copy)
+        assert_same_pixels(read(copy, None), expected, vrt, "gdal_translate")
+        rows, cols = lattice_over(expected)
+        assert_same_pixels(
+            located_values(gdal, vrt, rows, cols), expected[:, rows, cols], vrt, "gdallocationinfo"
+        )
+
+
+@pytest.mark.parametrize("gdal", IN_WHEELS)
+def test_a_copy_and_single_pixels_in_a_complex_buffer_give_every_view(vrts, gdal, tmp_path):
+    for vrt in vrts:
+        expected = read(vrt, None)
+        rows, cols = lattice_over(expected)
+        copy = {"route": "gdal_translate", "path": vrt, "copy": tmp_path / f"{vrt.stem}.tif"}
+        pixels = {"route": "gdallocationinfo", "path": vrt, "pixels": np.column_stack([rows, cols]).tolist()}
+        copied, located = read_elsewhere(gdal, [copy, pixels])
+        assert_same_pixels(copied, expected, vrt, "a copy")
+        assert_same_pixels(located, expected[:, rows, cols], vrt, "single pixels")
+
+
+def test_gdal_3_13_draws_the_demo_as_the_manual_says(demo, tmp_path):
+    """The figures are those of docs/reference/methods.md. The demo's pixels are about 2.8 m."""
+    worst = {}
+    for res in (2, 4, 5, 6):
+        figures = []
+        for mission in FOUR_MISSIONS:
+            product, dem = demo / "sar-demo" / mission, demo / "sar-demo/dem.tif"
+            vrt = sar_drivers.geocode(product, tmp_path / f"{mission}{res}.vrt", dem=dem, res=res)
+            here = read(vrt).astype(float)
+            ((there,),) = read_elsewhere(SHARPER_GDAL, [vrt])
+            assert_same_place_and_mean(there.astype(float), here)
+            is_shown = (here > 0) & (there > 0)
+            errors_db = decibels(there[is_shown] / here[is_shown])
+            whole_db = decibels(there.sum(dtype=float) / here.sum())
+            figures.append([np.percentile(np.abs(errors_db), 99), -errors_db.mean(), abs(whole_db)])
+        worst[res] = np.max(figures, axis=0)
+    assert max(*worst[2], *worst[6]) < 0.01
+    assert np.maximum(worst[4], worst[5]).round(1).tolist() == [7.5, 0.7, 0.3]

@@ -1,16 +1,15 @@
-"""The main job on real annotation, `info` and the demo."""
+"""What `vrt` writes, `info` and the demo."""
 
 import fnmatch
 import json
-import os
 import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_one_error, cli, run, samples_folder
-from helpers.checks import assert_valid_vrt, read, tags
+from helpers import assert_one_error, cli, run
+from helpers.checks import read, tags
 from helpers.products import FOUR_MISSIONS, SMALL, simulate
 
 from sar_drivers.simulate import terrasar
@@ -22,15 +21,6 @@ REQUIRED_ITEMS = """
     PIXEL_SPACING LINE_SPACING NEAR_RANGE_INCIDENCE_ANGLE FAR_RANGE_INCIDENCE_ANGLE
     BETA_NOUGHT_LUT SIGMA_NOUGHT_LUT GAMMA_LUT SAR_DRIVERS_FORMAT
 """
-
-
-@pytest.mark.slow
-def test_the_checker_holds_for_every_sample(samples):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = run(sys.executable, samples_folder() / "check.py", samples, env=environment)
-    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "18 of 18 samples hold"), done.stdout
-    for vrt in samples.glob("*/vrt/*.vrt"):
-        assert_valid_vrt(vrt)
 
 
 @pytest.mark.parametrize("mission", FOUR_MISSIONS)

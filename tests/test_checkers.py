@@ -1,0 +1,78 @@
+"""The checkers that come with the real files. Each takes a folder to write in, and then names of cases."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import beside_samples, samples_folder
+from helpers.checks import assert_valid_vrt
+
+pytestmark = pytest.mark.slow
+
+#: The cases that must hold, under their checker's path from the folder that holds the samples.
+CASES = {
+    "real/check.py": [
+        "power_positions",
+        "power_flattened",
+    ],
+    "field/check.py": [
+        "terrasar_gec_real_pixels",
+        "terrasar_gec_noise_by_beam",
+        "terrasar_gec_frame",
+        "terrasar_staring_spotlight",
+        "terrasar_receive_only_half",
+        "cosmo_real_tiff_tags",
+        "sicd_umbra_noise",
+        "sicd_valid_data",
+        "sicd_capella_2026",
+        "sicd_iceye_corners",
+        "sicd_version_0_4_0",
+        "iceye_squinted_sigma0",
+        "iceye_crop_with_stale_rpc",
+    ],
+    # Each is a script beside the checker.
+    "cases/check.py": [
+        "capella_sicd_column_spacing",
+        "sicd_amplitude_in_old_gdal",
+        "sicd_rcs_only",
+        "sicd_footprint",
+        "opera_footprint",
+        "cosmo_tiff_name",
+        "capella_repeat_pair",
+        "cosmo_naples_real_pixels",
+    ],
+    # Each is a function in this file.
+    "cases/tasks.py": [],
+}
+
+
+def held_cases(checker, folder, *names):
+    """The names of the cases that ran. All of them held."""
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
+    command = [sys.executable, checker, folder, *names]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return [line.split()[1] for line in done.stdout.splitlines() if line.startswith("ok ")]
+
+
+@pytest.mark.parametrize(
+    ("checker", "name"), [(checker, name) for checker in CASES for name in CASES[checker]]
+)
+def test_the_case_holds(checker, name, tmp_path, request):
+    script = beside_samples(checker)
+    if checker == "real/check.py":  # which would otherwise write its products for each case
+        (tmp_path / "products").symlink_to(request.getfixturevalue("real_products"))
+    assert held_cases(script, tmp_path, name) == [name]
+
+
+def test_every_sample_holds(samples):
+    assert len(held_cases(samples_folder() / "check.py", samples)) == 18
+    vrts = list(samples.glob("*/vrt/*.vrt"))
+    assert vrts
+    for vrt in vrts:
+        assert_valid_vrt(vrt)

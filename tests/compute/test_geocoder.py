@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 from helpers.checks import assert_located, decibels, read
-from helpers.maps import HILLS, write_grid
+from helpers.maps import HILLS, shift_px, write_grid
 from helpers.plain import GAIN, plain_product
 from helpers.products import WRITERS
 from rasterio.transform import Affine, RPCTransformer
@@ -98,12 +98,6 @@ def test_no_point_target_falls_between_the_samples(tmp_path, res):
     assert np.abs(decibels(energies / expected)).max() < 3
 
 
-def shift_px(values, reference):
-    """How far one smooth picture lies from another, by least squares on the gradient."""
-    gradients = np.array(np.gradient(reference)).reshape(2, -1).T
-    return np.linalg.lstsq(gradients, (values - reference).ravel())[0]
-
-
 @pytest.mark.parametrize("res", [2, 5, 12])
 def test_it_agrees_with_the_lazy_map_in_position(hilly, tmp_path, res):
     row, col = np.indices((500, 500))
@@ -136,7 +130,10 @@ def test_no_pixel_depends_on_the_block_that_holds_it(hilly, monkeypatch, res):
     whole = Block(0, 0, resolved.rows, resolved.cols)
     with open_renderer(resolved) as renderer:
         for block in whole.split(resolved.rows // 3 + 7, resolved.cols // 2 + 5):
-            np.testing.assert_allclose(renderer.read(block), expected[:, *block.slices_in(whole)], rtol=0.02)
+            found, there = renderer.read(block), expected[:, *block.slices_in(whole)]
+            # The rounding of positions shows most in a dark pixel beside a bright one.
+            np.testing.assert_allclose(found, there, rtol=0.002)
+            assert np.isclose(found, there, rtol=2e-4, atol=0).mean() > 0.99
 
 
 @pytest.mark.filterwarnings("ignore:.*voids")
@@ -151,4 +148,4 @@ def test_a_void_of_the_dem_stays_blank(hilly, tmp_path, res):
         whole = read(sar_drivers.export(hilly[0], tmp_path / "whole.tif", dem=hilly[1], like=grid))
     lost = (holed == 0) & (whole > 0)
     assert 100**2 <= lost.sum() * res**2 <= 140**2
-    np.testing.assert_allclose(holed[~lost], whole[~lost], rtol=0.02)
+    np.testing.assert_allclose(holed[~lost], whole[~lost], rtol=0.002)

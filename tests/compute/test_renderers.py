@@ -1,4 +1,4 @@
-"""numpy against GDAL's reading of the VRTs: every view of every kind of product, pixel for pixel."""
+"""Reading each kind of storage with numpy and through GDAL, against the samples that were stored."""
 
 import os
 import zipfile
@@ -6,15 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import rasterio
-from helpers.checks import convert
-from helpers.plain import plain_product
-from helpers.products import KINDS, SMALL
+from helpers.checks import assert_same_pixels, convert, read
+from helpers.plain import GAIN, plain_product
+from helpers.products import SMALL
 
 from sar_drivers import SarError, read_product
 from sar_drivers.compute.view import numpy_dtype, storage_chunks, view_reader
 from sar_drivers.model.block import Block
-from sar_drivers.simulate import cosmo, iceye, opera, sicd, terrasar
 from sar_drivers.views.layer_views import plan_views
 from sar_drivers.views.recipes import recipe_of
 from sar_drivers.views.subset import Looks, Subset
@@ -22,15 +20,6 @@ from sar_drivers.views.subset import Looks, Subset
 # What the readers say of each kind is tested with them.
 pytestmark = pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
 
-OUTLINE = [(5, 8), (12, 30), (4, 50), (60, 56), (66, 20)]
-MORE_KINDS = {
-    "sicd-float": (sicd.write, {"pixel_type": "RE32F_IM32F", "valid_data": OUTLINE}),
-    "sicd-polar": (sicd.write, {"pixel_type": "AMP8I_PHS8I", "valid_data": OUTLINE}),
-    "iceye-float": (iceye.write, {"dtype": "float32"}),
-    "cosmo-dgm": (cosmo.write_ground_range, {}),
-    "scansar-beams": (terrasar.write_scansar, {"beams": 2, "bursts": 2}),
-    "opera-static": (opera.write_static, {}),
-}
 STORAGES = {
     "contiguous": {},
     "chunked": {"chunks": (16, 32, 2)},
@@ -46,30 +35,11 @@ def computed(product, layer, view, window=None):
     blocks = Block(0, 0, window.rows, window.cols).split(25, 37)
     values = np.empty(window[2:], numpy_dtype(recipe_of(layer, view).dtype))
     views = plan_views(layer, product.main_file)
-    with view_reader(views, view, Subset(window, Looks())) as read, ThreadPoolExecutor(3) as pool:
-        for block, cells in zip(blocks, pool.map(read, blocks), strict=True):
+    with view_reader(views, view, Subset(window, Looks())) as read_cells, ThreadPoolExecutor(3) as pool:
+        for block, cells in zip(blocks, pool.map(read_cells, blocks), strict=True):
             assert (cells.dtype, cells.shape) == (values.dtype, block[2:])
             values[block.row :, block.col :][: block.rows, : block.cols] = cells
     return values
-
-
-def assert_renderers_agree(product, folder):
-    vrts = convert(product, folder)
-    for layer in product.layers:
-        for view in layer.views:
-            with rasterio.open(vrts[layer.name, view]) as vrt:
-                expected = vrt.read(1)
-            found = computed(product, layer, view)
-            assert found.dtype == expected.dtype
-            # Decibels and differences pass through zero, where no relative error holds.
-            floor = {"sigma0_db": 2e-5, "sigma0_denoised": 1e-8}.get(view, 0)
-            np.testing.assert_allclose(found, expected, rtol=5e-6, atol=floor, err_msg=f"{layer.name} {view}")
-
-
-@pytest.mark.parametrize("kind", KINDS | MORE_KINDS)
-def test_every_view_of_every_kind(tmp_path, kind):
-    write, options = (KINDS | MORE_KINDS)[kind]
-    assert_renderers_agree(read_product(write(tmp_path, SMALL, **options).path), tmp_path / "vrt")
 
 
 def rough_water(dtype):
@@ -85,8 +55,18 @@ def rough_water(dtype):
     [*zip(STORAGES, ["<i2", ">f4", "<f2", "i1", "<i2"], strict=True), ("gzip", ">f4"), ("shuffle", "<f2")],
 )
 def test_every_storage(tmp_path, storage, dtype):
-    product = plain_product(tmp_path / "p.h5", SMALL, rough_water(dtype), **STORAGES[storage])
-    assert_renderers_agree(product, tmp_path / "vrt")
+    stored = rough_water(dtype)
+    product = plain_product(tmp_path / "p.h5", SMALL, stored, **STORAGES[storage])
+    vrts = convert(product, tmp_path / "vrt")
+    samples = stored.astype(float) @ [1, 1j]
+    is_bright = np.abs(samples) > 0
+    for view, expected in (("complex", samples), ("beta0", GAIN * np.abs(samples) ** 2)):
+        found = computed(product, product.layers[0], view)
+        np.testing.assert_allclose(found[is_bright], expected[is_bright], rtol=1e-6)
+    # The renderers must also agree on which zeros are dark samples, and which are fill.
+    for view in product.layers[0].views:
+        vrt = vrts["HH", view]
+        assert_same_pixels(computed(product, product.layers[0], view), read(vrt), vrt, "numpy")
 
 
 @pytest.mark.parametrize("storage", ["contiguous", "gzip"])

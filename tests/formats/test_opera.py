@@ -181,11 +181,11 @@ def test_error_of_resampled_tables_on_a_full_size_skewed_scalloped_burst(real, t
 
     gain_errors = np.abs(decibels(np.sin(np.radians(lines("incidence"))) * divisor[inside] ** 2 / 237**2))
     noise_errors = np.abs(decibels(lines("nesz") / (noise / divisor**2)[inside]))
-    for name, errors in (("gain", gain_errors), ("nesz", noise_errors)):
-        print(f"{name}: median, 99%, worst (dB):", np.percentile(errors, [50, 99, 100]).round(5))
-    assert gain_errors.max() < 0.002
-    assert noise_errors.max() < 0.06
-    assert np.percentile(noise_errors, 99) < 0.01
+    # The manual's table: the median, the 99th percentile and the worst, to the digits that it prints.
+    gain_limits = {0: [0.0001, 0.0001, 0.0009], 1000: [0.0001, 0.0001, 0.0013]}[relief_m]
+    noise_limits = {0: [0.0003, 0.0045, 0.0464], 1000: [0.0002, 0.0024, 0.0354]}[relief_m]
+    assert (np.percentile(gain_errors, [50, 99, 100]).round(4) <= gain_limits).all()
+    assert (np.percentile(noise_errors, [50, 99, 100]).round(4) <= noise_limits).all()
 
 
 def test_the_real_granule_with_its_blank_tables(real, tmp_path):

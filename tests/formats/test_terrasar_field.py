@@ -44,6 +44,15 @@ def test_gec_frame_and_outline(gec):
     assert area_km2 == pytest.approx(154.731 * 108.101, rel=0.015)  # the annotated extents
 
 
+def test_gec_incidence_is_that_annotated_at_the_centre_and_the_corners(gec):
+    scene = etree.parse(str(gec.main_file)).find("productInfo/sceneInfo")
+    for place in (scene.find("sceneCenterCoord"), *scene.findall("sceneCornerCoord")):
+        lon, lat, angle = (float(place.findtext(key)) for key in ("lon", "lat", "incidenceAngle"))
+        (east,), (north,) = transform("EPSG:4326", "EPSG:32621", [lon], [lat])
+        row, col = (8354000 - north) / 8.25 - 0.5, (east - 413500) / 8.25 - 0.5
+        assert at_pixel(gec.layers[0].meaning.incidence, row, col) == pytest.approx(angle, abs=0.15)
+
+
 def test_the_orbit_meets_the_mapping_grids_reference(gec):
     with pytest.warns(SarWarning):
         scene = Scene(Xml.read(gec.main_file))

@@ -15,7 +15,7 @@ import rasterio.shutil
 from helpers import assert_one_error, cli, run, tool
 from helpers.checks import DARK, assert_calibrated, assert_located, convert, decibels, read, tags
 from helpers.plain import GAIN, plain_product
-from helpers.products import WRITERS, in_use, simulate
+from helpers.products import EVERY_KIND, in_use, simulate, written
 from rasterio.transform import RPCTransformer
 from rio_cogeo.cogeo import cog_validate
 
@@ -23,23 +23,12 @@ import sar_drivers
 from sar_drivers import SarError, SarWarning, export, geocode, read_product
 from sar_drivers.model import Instant
 from sar_drivers.model.block import Block
-from sar_drivers.simulate import cosmo, iceye, opera, terrasar
+from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.terrain import write_dem
 
 SMALL = Acquisition(rows=150, cols=140)
-KINDS = {
-    **{mission: (write, {}) for mission, write in WRITERS.items()},
-    "dual, ragged": (terrasar.write, {"polarisations": ("HH", "VV"), "ragged": True}),
-    "bursts": (terrasar.write_scansar, {"beams": 1, "version": 2}),
-    "contiguous": (cosmo.write, {"storage": {}}),
-    "float with NaN": (iceye.write, {"dtype": "float32"}),
-    "amplitude and phase": (iceye.write_cog, {}),
-    "detected": (iceye.write_grd, {}),
-    "denoised by the vendor": (terrasar.write_geocoded, {}),
-    "static": (opera.write_static, {}),
-}
 
 
 def srcwin(block):
@@ -53,14 +42,14 @@ def exported(product, path, **options):
 
 
 @pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", EVERY_KIND)
 @pytest.mark.slow
 def test_every_view_has_the_numbers_of_its_vrt(tmp_path, kind):
-    write, options = KINDS[kind]
-    product = read_product(write(tmp_path, SMALL, **options).path)
+    """The two share their recipes and tables, which tests/views/test_views.py holds to closed forms."""
+    product = read_product(written(kind, tmp_path / "in").path)
     for (layer, view), path in convert(product, tmp_path / "vrt").items():
         with rasterio.open(path) as vrt:
-            window = Block(3, 5, vrt.height - 4, vrt.width - 7)
+            window = Block(1, 2, vrt.height - 2, vrt.width - 3)
             with rasterio.open(
                 exported(product, tmp_path / "out.tif", view=view, layer=layer, window=srcwin(window))
             ) as tiff:

@@ -50,12 +50,21 @@ def test_several_polarisations_give_colour(tmp_path):
     assert (red != green).mean() > 0.5
 
 
-def test_quicklooks_of_a_mask_and_of_echoes(tmp_path):
-    mask = picture(
-        opera.write_static(tmp_path, SMALL).path, tmp_path / "mask.png", "--layer", "layover_shadow_mask"
-    )
-    assert mask[3].max() == 255
-    assert picture(cosmo.write_raw(tmp_path, SMALL).path, tmp_path / "raw.png").shape[0] == 4
+def test_a_quicklook_of_a_mask_shows_what_is_flagged(tmp_path):
+    made = opera.write_static(tmp_path, Acquisition(Scene(hills_m=600)), spacing_m=(10, 10))
+    codes = made.samples["layover_shadow_mask"]
+    is_flagged = np.isin(codes, (1, 2, 3))
+    red, _, blue, alpha = picture(made.path, tmp_path / "mask.png", "--layer", "layover_shadow_mask")
+    assert 0.1 < is_flagged.mean() < 0.5
+    np.testing.assert_array_equal(alpha > 0, codes != 127)
+    np.testing.assert_array_equal(red != blue, is_flagged)  # the rest is grey
+
+
+def test_a_quicklook_of_echoes_shows_them_as_they_are_stored(tmp_path):
+    made = cosmo.write_raw(tmp_path, SMALL)
+    grey, _, _, alpha = picture(made.path, tmp_path / "raw.png")
+    assert alpha.all()
+    assert np.corrcoef(grey.ravel(), np.log(np.abs(made.samples["HH"])).ravel())[0, 1] > 0.98
 
 
 def item_of(product, *options):

@@ -83,7 +83,7 @@ def test_tilted_planes_give_the_closed_form(samples, name):
     product, grid = sample(samples, name)
     # In two corners and the middle, and tilted along both range and azimuth whatever the heading.
     for share, formula in ((0, plane(12, 70)), (0.5, plane(12, 190)), (1, plane(12, 310))):
-        assert error_db(product, grid, formula, share * grid.rows, share * grid.cols).max() < 0.01
+        assert error_db(product, grid, formula, share * grid.rows, share * grid.cols).max() < 0.004
 
 
 @pytest.mark.slow
@@ -104,7 +104,7 @@ def test_hills_give_the_closed_form_pixel_by_pixel(samples, name):
     row = (block.row + down + 0.5) * cells.layout.looks[0] - 0.5
     col = (block.col + across + 0.5) * cells.layout.looks[1] - 0.5
     expected = closed_form(product, grid, surface, row, col)["factor"]
-    assert np.percentile(np.abs(decibels(found / expected)), 95) < 0.05
+    assert np.percentile(np.abs(decibels(found / expected)), 95) < 0.02
 
 
 @pytest.mark.parametrize("name", ["iceye-cog-3", "iceye-grd-1", "sicd-1", "terrasar-mgd-1"])
@@ -169,7 +169,7 @@ def test_the_mask_is_that_of_ray_marching(samples, name, height_m):
     )
     codes = cells.read(block)[1].ravel()[chosen]
     assert min((marched & 1 > 0).mean(), (marched & 2 > 0).mean(), (marched == 0).mean()) > 0.01
-    assert (codes == marched).mean() >= 0.99
+    assert (codes == marched).mean() >= 0.993
     # A cell is masked if any of it is, and marching looks at its centre only.
     assert ((codes == 0) & (marched > 0)).mean() < 0.001
 
@@ -221,9 +221,9 @@ def test_the_factor_at_full_size_is_that_of_eos_sar_over_a_real_dem(samples, fie
     theirs, is_sound = np.load(tmp_path / "area.npy")[:-1], codes[:-1] == 0
     assert is_sound.mean() > 0.8
     assert np.ptp(np.percentile(decibels(theirs[is_sound]), [5, 95])) > 4
-    assert np.percentile(np.abs(decibels(factor[:-1] * theirs)[is_sound]), 95) < 0.1
+    assert np.percentile(np.abs(decibels(factor[:-1] * theirs)[is_sound]), 95) < 0.085
 
     coarse = swept(product, grid, terrain.dem)
     stored = Cells(layout=coarse.layout, read=coarse.values, dtype="Float32", blank=0, name="", origin=None)
     is_sound &= stored.stretched(coarse.codes(coarse.layout.cells_under(window)), window)[:-1] == 0
-    assert np.percentile(np.abs(decibels(stored.bilinear(window)[:-1] * theirs)[is_sound]), 95) < 0.2
+    assert np.percentile(np.abs(decibels(stored.bilinear(window)[:-1] * theirs)[is_sound]), 95) < 0.16

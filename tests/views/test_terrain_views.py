@@ -70,8 +70,8 @@ def test_the_stored_view_follows_the_closed_form_on_hills(gentle):
     beta0, gamma0 = (read(gentle.vrts[view])[row, col] for view in ("beta0", "gamma0_terrain"))
     error_db = np.abs(decibels(gamma0[beta0 > 0] / (beta0 * expected["factor"])[beta0 > 0]))
     assert np.ptp(decibels(expected["factor"])) > 6
-    assert np.percentile(error_db, 95) < 0.15
-    assert error_db.max() < 0.3
+    assert np.percentile(error_db, 95) < 0.02
+    assert error_db.max() < 0.06
     for layer, within in (("los_east", 2e-4), ("los_north", 2e-4), ("local_incidence_angle", 1.5)):
         np.testing.assert_allclose(read(gentle.vrts[layer])[row, col], expected[layer], atol=within)
     assert not read(gentle.vrts["layover_shadow_mask"]).any()

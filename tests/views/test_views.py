@@ -22,7 +22,7 @@ from rasterio.transform import RPCTransformer
 from rasterio.vrt import WarpedVRT
 from rasterio.warp import transform
 
-from sar_drivers import SarError, SarWarning, write_vrts
+from sar_drivers import SarError, SarWarning, export, write_vrts
 from sar_drivers.model import Constant, Noise, Uncalibrated
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.render import render_slant
@@ -73,6 +73,19 @@ def test_every_view_follows_its_formula(wide, truth):
         floor = {"sigma0_db": 1e-3, "sigma0_denoised": 3e-7}.get(view, 0)
         np.testing.assert_allclose(read(wide[1][view]), expected, rtol=1e-4, atol=floor, err_msg=view)
     assert_same_on_every_gdal(*wide[1].values())
+
+
+def test_an_export_of_each_view_follows_its_formula(wide, truth, tmp_path):
+    for view, expected in truth.items():
+        found = read(export(wide[0], tmp_path / f"{view}.tif", view=view, window=(0, 0, WIDE.cols, 40)))
+        floor = {"sigma0_db": 1e-3, "sigma0_denoised": 3e-7}.get(view, 0)
+        np.testing.assert_allclose(found, expected[:40], rtol=1e-4, atol=floor, err_msg=view)
+
+
+@pytest.mark.parametrize("view", ["sigma0", "gamma0"])
+def test_a_table_is_within_its_stated_error_of_the_formula(wide, truth, view):
+    row = WIDE.rows // 2
+    assert np.abs(decibels(read(wide[1][view])[row] / truth[view][row])).max() < 0.0002
 
 
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)

@@ -12,10 +12,10 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from helpers import relief
 
 from sar_drivers import SarWarning, read_product
-from sar_drivers.model.block import Block
+from sar_drivers.dem.ground import read_terrain
 from sar_drivers.parallel import in_order
-from sar_drivers.terrain.cells import TerrainCells
-from sar_drivers.terrain.surface import read_terrain
+from sar_drivers.radiometry.flattening.tiles import TerrainCells
+from sar_drivers.raster.window import Block
 
 EOS_SCRIPT = Path(relief.__file__).with_name("with_eos.py")
 _WINDOW_SIDE = 2000

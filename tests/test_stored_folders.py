@@ -14,7 +14,7 @@ from rasterio.transform import RPCTransformer
 from rasterio.warp import transform
 
 from sar_drivers import check, geocode, stack, write_vrts
-from sar_drivers.vrt.metadata import FORMAT_VERSION
+from sar_drivers.outputs.metadata import FORMAT_VERSION
 
 STORED = Path(__file__).with_name("stored")
 VERSIONS = range(1, FORMAT_VERSION + 1)

@@ -16,14 +16,14 @@ from sar_drivers.files import locate
 from sar_drivers.formats import Found, find_products
 from sar_drivers.model.product import product_name
 from sar_drivers.model.view_tables import VIEWS
+from sar_drivers.outputs.gcps import Georef
+from sar_drivers.outputs.manifest import stored_name, support_folder
 from sar_drivers.parallel import usable_cores
 from sar_drivers.progress import tracked
 from sar_drivers.tasks import batch
 from sar_drivers.tasks.convert import default_directory, readable_path, with_dem
-from sar_drivers.views.georeference import Georef
-from sar_drivers.vrt.layer_index import INDEX_NAME
-from sar_drivers.vrt.manifest import stored_name, support_folder
-from sar_drivers.vrt.request import VrtRequest
+from sar_drivers.vrt.image.layer_index import INDEX_NAME
+from sar_drivers.vrt.image.options import VrtRequest
 
 _LISTED_ON_A_TERMINAL = 40
 

@@ -15,7 +15,7 @@ from sar_drivers.progress import taking_notes
 def demo(directory: Path) -> None:
     """Simulate one scene in four vendors' formats, convert each, and measure the results."""
     from sar_drivers.simulate.landscape import FOREST_GAMMA0_DB
-    from sar_drivers.tasks.demo import LATER_FOLDER, PICTURE_NAME, run_demo
+    from sar_drivers.tasks.demo.run import LATER_FOLDER, PICTURE_NAME, run_demo
 
     with taking_notes():  # what each map assumed is of no interest here
         results = run_demo(directory)

@@ -9,8 +9,8 @@ import click
 
 from sar_drivers.errors import printable
 from sar_drivers.formats import read_product
+from sar_drivers.planning.catalogue import abridged
 from sar_drivers.tasks.summary import summarise
-from sar_drivers.views.groups import abridged
 
 
 @click.command()

@@ -9,7 +9,7 @@ import click
 
 from sar_drivers.cli.options import geocode_option, layer_option, map_options, view_option
 from sar_drivers.cli.terminal import print_path
-from sar_drivers.hosts.cache import cached_vrt
+from sar_drivers.hosts.cache.holding import cached_vrt
 from sar_drivers.hosts.names import DatasetName
 
 

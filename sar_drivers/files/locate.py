@@ -53,15 +53,15 @@ def enter(location: Location) -> Location:
 
 
 def _virtual(name: str) -> Location:
-    from sar_drivers.files import vsicurl
+    from sar_drivers.files.remote import vsicurl
 
     name, options = vsicurl.parse(name)
     if re.match("https?://", name, re.IGNORECASE):
-        from sar_drivers.files.web import web_location
+        from sar_drivers.files.remote.web import web_location
 
         return web_location(name, options)
     if stored := _OBJECT_STORE.fullmatch(name):
-        from sar_drivers.files.object_store import stored_object
+        from sar_drivers.files.remote.object_store import stored_object
 
         return stored_object(stored[1] or stored[2], stored[3])
     if name.startswith("file://"):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sar_drivers.hosts.cache_entry import DISPLAY, Entry
+from sar_drivers.hosts.cache.entry import DISPLAY, Entry
 from sar_drivers.hosts.names import DatasetName
 
 
@@ -13,7 +13,7 @@ def entry_for(name: str, *, view: Any = None, layer: Any = None, **map_options: 
     asks_for_grid = any(value is not None and value is not False for value in map_options.values())
     if not asks_for_grid and all(isinstance(field, str) for field in picked):  # spares loading rasterio
         return Entry.of(picked, listing=False)
-    from sar_drivers.views.request import Request
+    from sar_drivers.planning.request import Request
 
     # The plugins' word for "the best view to draw" is no view, and is theirs to pass on.
     request = Request.of(view=None if view == DISPLAY else view, layer=layer, **map_options)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
 
-from sar_drivers.hosts.cache import HeldVrt
+from sar_drivers.hosts.cache.holding import HeldVrt
 from sar_drivers.hosts.vendor_metadata import merged_items
 
 

@@ -9,8 +9,8 @@ from sar_drivers.files import ARCHIVE_SUFFIXES, is_virtual
 from sar_drivers.files.cache_folder import absolute
 from sar_drivers.formats import marks
 from sar_drivers.hosts.asking import entry_for
-from sar_drivers.hosts.cache import HeldVrt, hold, hold_if_made
-from sar_drivers.hosts.cache_entry import OWN_LAYER, Entry, stamp
+from sar_drivers.hosts.cache.entry import OWN_LAYER, Entry, stamp
+from sar_drivers.hosts.cache.holding import HeldVrt, hold, hold_if_made
 from sar_drivers.hosts.names import PREFIX, DatasetName
 from sar_drivers.hosts.open_options import keywords_of
 

@@ -6,11 +6,11 @@ from typing import Any
 import rasterio
 
 from sar_drivers.hosts.asking import entry_for
-from sar_drivers.hosts.cache import hold, lent_vrt
-from sar_drivers.hosts.cache_entry import DISPLAY, Entry
+from sar_drivers.hosts.cache.entry import DISPLAY, Entry
+from sar_drivers.hosts.cache.holding import hold, lent_vrt
 from sar_drivers.hosts.rasterio_dataset import as_product
+from sar_drivers.planning.request import Request
 from sar_drivers.tasks.arguments import PathLike, ProductLike, address_of
-from sar_drivers.views.request import Request
 
 
 def open(

@@ -8,7 +8,7 @@ from typing import Any
 import rasterio
 from rasterio.io import DatasetReader
 
-from sar_drivers.hosts.cache import HeldVrt
+from sar_drivers.hosts.cache.holding import HeldVrt
 from sar_drivers.hosts.names import PREFIX
 from sar_drivers.hosts.vendor_metadata import merged_items
 

@@ -16,7 +16,7 @@ import rasterio
 from sar_drivers.errors import SarError
 from sar_drivers.files.cache_folder import absolute
 from sar_drivers.hosts import bindings_dataset, rasterio_dataset
-from sar_drivers.hosts.cache import HeldVrt
+from sar_drivers.hosts.cache.holding import HeldVrt
 from sar_drivers.hosts.names import PREFIX
 from sar_drivers.hosts.native import RasterLibrary, open_natively, open_with_options
 from sar_drivers.hosts.open_options import OPEN_OPTIONS

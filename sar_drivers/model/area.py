@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sar_drivers.model.block import Block
+from sar_drivers.raster.window import Block
 
 Integers = NDArray[np.int64]
 

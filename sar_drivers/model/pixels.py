@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sar_drivers.files import Location
 from sar_drivers.model.area import Area
-from sar_drivers.model.cells import Cells
+from sar_drivers.radiometry.flattening.cells import Cells
 
 #: numpy's names for GDAL's real types.
 NUMBERS = {

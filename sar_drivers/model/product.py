@@ -13,15 +13,15 @@ from sar_drivers.errors import SarError, point_first
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, GeometryError, LookSide, Orbit
 from sar_drivers.model.area import Area
-from sar_drivers.model.data_outline import data_corners
 from sar_drivers.model.display import html_card
 from sar_drivers.model.footprints import along_sides, frame_corners, geojson_polygon, joint_outline
 from sar_drivers.model.grid import Grid
-from sar_drivers.model.imaged_area import imaged_area
 from sar_drivers.model.instant import Instant
 from sar_drivers.model.meaning import Backscatter, Quantity
 from sar_drivers.model.pixels import Pixels, channels_of, sample_dtype
 from sar_drivers.model.view_tables import VIEWS, ViewTables, tabulate
+from sar_drivers.pixels.valid_area.data_outline import data_corners
+from sar_drivers.pixels.valid_area.imaged_area import imaged_area
 
 _FOOTPRINT_STEPS = 4
 _LAYERS_SHOWN = 12

@@ -10,9 +10,9 @@ from typing import Any
 from sar_drivers.errors import SarError, SarWarning, cause, recording, speaking_in_flags
 from sar_drivers.files import locate
 from sar_drivers.formats import Found
+from sar_drivers.outputs.manifest import Output
 from sar_drivers.tasks.convert import convert
-from sar_drivers.vrt.manifest import Output
-from sar_drivers.vrt.request import VrtRequest
+from sar_drivers.vrt.image.options import VrtRequest
 
 _CONNECT_TIMEOUT_S = 10
 

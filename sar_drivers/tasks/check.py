@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 from sar_drivers.errors import ArgumentError, SarError, SarWarning, cause
 from sar_drivers.files import Location, is_virtual
-from sar_drivers.files.superseded import is_superseded
 from sar_drivers.files.system import command_line
 from sar_drivers.formats import read_product
+from sar_drivers.outputs.dem_record import changed_dems
+from sar_drivers.outputs.manifest import MANIFEST_NAME, NEEDS_NAME, Manifest, SourceRecord, source_location
+from sar_drivers.outputs.status import is_unfinished, lost_files, reading_digest
+from sar_drivers.outputs.superseded import is_superseded
 from sar_drivers.tasks.arguments import PathLike
-from sar_drivers.vrt.dem_record import changed_dems
-from sar_drivers.vrt.manifest import MANIFEST_NAME, NEEDS_NAME, Manifest, SourceRecord, source_location
-from sar_drivers.vrt.request import VrtRequest
-from sar_drivers.vrt.stack_files import FOLDER_PATTERN, RECORD_NAME, recorded_files
-from sar_drivers.vrt.status import is_unfinished, lost_files, reading_digest
+from sar_drivers.vrt.image.options import VrtRequest
+from sar_drivers.vrt.stack import FOLDER_PATTERN, RECORD_NAME, recorded_files
 
 _SEARCHED_FOLDERS = 2000
 _LARGEST_VRT_BYTES = 16 << 20

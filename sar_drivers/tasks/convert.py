@@ -10,11 +10,11 @@ from sar_drivers.files.system import file_name
 from sar_drivers.formats import Found, find_product
 from sar_drivers.model import Product
 from sar_drivers.model.product import product_name
-from sar_drivers.views.georeference import Georef
-from sar_drivers.views.layer_views import LayerViews
-from sar_drivers.vrt.manifest import Output
-from sar_drivers.vrt.request import VrtRequest
-from sar_drivers.vrt.write import current_outputs, write_product
+from sar_drivers.outputs.gcps import Georef
+from sar_drivers.outputs.manifest import Output
+from sar_drivers.planning.images import LayerViews
+from sar_drivers.vrt.image.conversion import current_outputs, write_product
+from sar_drivers.vrt.image.options import VrtRequest
 
 
 def write_vrts(
@@ -65,7 +65,7 @@ def with_dem(request: VrtRequest, dem: object, geoid: object) -> VrtRequest:
     """Checked, and named so that a worker in another folder finds them."""
     if dem is None and geoid is None:
         return request
-    from sar_drivers.views.request import Request
+    from sar_drivers.planning.request import Request
 
     checked = Request.of(dem=dem, geoid=geoid)
     dem, geoid = (
@@ -101,6 +101,6 @@ def _names(names: Iterable[str] | None) -> tuple[str, ...]:
 
 
 def _multilook(product: Product, views: LayerViews, power: str, targets: Mapping[int, Path]) -> None:
-    from sar_drivers.compute.overviews import write_multilooks
+    from sar_drivers.raster.overviews import write_multilooks
 
     write_multilooks(product, views, power, targets)

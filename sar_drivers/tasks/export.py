@@ -7,27 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from sar_drivers.compute.cog import write_cog
-from sar_drivers.compute.despeckle import filter_metadata
-from sar_drivers.compute.power import verify_pixels
-from sar_drivers.compute.pyramid import Pyramid, render_pyramids
-from sar_drivers.compute.rasters import gdal_session, require_room
-from sar_drivers.compute.rendering import open_renderer, result_layout
 from sar_drivers.files.closing import closing_files
-from sar_drivers.files.publish import mark, put_in_place, staging
-from sar_drivers.files.styles import put_style
-from sar_drivers.files.target import claim_output
+from sar_drivers.files.staging import mark, put_in_place, staging
+from sar_drivers.outputs import metadata
+from sar_drivers.outputs.cog import write_cog
+from sar_drivers.outputs.header import describe, placement
+from sar_drivers.outputs.output import claim_output
+from sar_drivers.outputs.styles import put_style
+from sar_drivers.pixels.power import verify_pixels
+from sar_drivers.planning.catalogue import LayerGroup
+from sar_drivers.planning.cropping import subset_group
+from sar_drivers.planning.plan import Resolved, resolve
+from sar_drivers.planning.recipes import recipe_of
+from sar_drivers.planning.request import Request
+from sar_drivers.radiometry.despeckle import filter_metadata
+from sar_drivers.raster.geotiff import gdal_session, require_room
+from sar_drivers.raster.pyramid import Pyramid, render_pyramids
+from sar_drivers.rendering import open_renderer, result_layout
 from sar_drivers.tasks.arguments import PathLike, ProductLike, output_path, product_of
-from sar_drivers.views.cropping import subset_group
-from sar_drivers.views.groups import LayerGroup
-from sar_drivers.views.recipes import recipe_of
-from sar_drivers.views.request import Request
-from sar_drivers.views.resolution import Resolved, resolve
-from sar_drivers.vrt import metadata
-from sar_drivers.vrt.compose import style
 from sar_drivers.vrt.document import Header, render
-from sar_drivers.vrt.header import describe, placement
-from sar_drivers.vrt.warping import map_metadata
+from sar_drivers.vrt.image.compose import style
+from sar_drivers.vrt.map.warp import map_metadata
 
 _BRIGHTEST_PERCENTILE = 99
 

@@ -7,27 +7,27 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sar_drivers.compute.overviews import write_multilooks
-from sar_drivers.compute.rasters import gdal_session
 from sar_drivers.errors import warn
 from sar_drivers.files import Location
 from sar_drivers.files.closing import closing_files
-from sar_drivers.files.publish import merge, remove, staging
-from sar_drivers.files.target import claim_output
+from sar_drivers.files.staging import merge, remove, staging
 from sar_drivers.model.view_tables import GAINS
+from sar_drivers.outputs.dem_record import DEM_RECORD_NAME, dem_record
+from sar_drivers.outputs.manifest import NEEDS_NAME
+from sar_drivers.outputs.output import claim_output
+from sar_drivers.outputs.support import retire
+from sar_drivers.planning.catalogue import LayerGroup
+from sar_drivers.planning.ground import Terrains
+from sar_drivers.planning.plan import Resolved, resolve
+from sar_drivers.planning.recipes import is_in_decibels, linear_view_of
+from sar_drivers.planning.request import Request, yes_or_no
+from sar_drivers.raster.geotiff import gdal_session
+from sar_drivers.raster.overviews import write_multilooks
 from sar_drivers.tasks.arguments import PathLike, ProductLike, output_path, product_of
-from sar_drivers.views.groups import LayerGroup
-from sar_drivers.views.recipes import is_in_decibels, linear_view_of
-from sar_drivers.views.request import Request, yes_or_no
-from sar_drivers.views.resolution import Resolved, resolve
-from sar_drivers.views.terrains import Terrains
-from sar_drivers.vrt.compose import style
-from sar_drivers.vrt.dem_record import DEM_RECORD_NAME, dem_record
-from sar_drivers.vrt.manifest import NEEDS_NAME
-from sar_drivers.vrt.map_files import map_files
-from sar_drivers.vrt.map_folders import retire
-from sar_drivers.vrt.request import VrtRequest
-from sar_drivers.vrt.write import write_product
+from sar_drivers.vrt.image.compose import style
+from sar_drivers.vrt.image.conversion import write_product
+from sar_drivers.vrt.image.options import VrtRequest
+from sar_drivers.vrt.map.files import map_files
 
 
 @closing_files()

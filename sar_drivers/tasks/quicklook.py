@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 from rasterio.io import MemoryFile
 
-from sar_drivers.compute.rasters import Array, gdal_session
-from sar_drivers.compute.rendering import open_renderer, result_layout
 from sar_drivers.errors import ArgumentError, SarError, recording, warn
 from sar_drivers.files.closing import closing_files
-from sar_drivers.files.publish import mark, put_in_place, staging
-from sar_drivers.files.target import claim_output
+from sar_drivers.files.staging import mark, put_in_place, staging
 from sar_drivers.model import Product, Quantity, RadarGrid, Unlocated
 from sar_drivers.model.static_layers import STATIC_LAYERS
 from sar_drivers.model.view_tables import TERRAIN_VIEWS
+from sar_drivers.outputs.output import claim_output
+from sar_drivers.outputs.pictures import PERCENTILES, is_stack, stack_colours
+from sar_drivers.planning.catalogue import LayerGroup, ProductViews
+from sar_drivers.planning.choice import pick_scene
+from sar_drivers.planning.plan import resolve
+from sar_drivers.planning.recipes import is_in_decibels
+from sar_drivers.planning.request import Request, is_whole, wrong_argument
+from sar_drivers.raster.geotiff import Array, gdal_session
+from sar_drivers.rendering import open_renderer, result_layout
 from sar_drivers.tasks.arguments import PathLike, ProductLike, address_of, output_path, product_of
 from sar_drivers.tasks.stack import planned, write_stack
-from sar_drivers.tasks.stack_picture import PERCENTILES, is_stack, stack_colours
-from sar_drivers.views.choice import pick_scene
-from sar_drivers.views.groups import LayerGroup, ProductViews
-from sar_drivers.views.recipes import is_in_decibels
-from sar_drivers.views.request import Request, is_whole, wrong_argument
-from sar_drivers.views.resolution import resolve
-from sar_drivers.vrt.compose import stretch_of
+from sar_drivers.vrt.image.compose import stretch_of
 
 SMALLEST_SIDE = 16
 LARGEST_SIDE = 8000

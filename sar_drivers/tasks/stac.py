@@ -7,22 +7,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sar_drivers.compute.rasters import gdal_session
 from sar_drivers.errors import SarError, recording, warn
 from sar_drivers.files.closing import closing_files
-from sar_drivers.files.publish import remove
+from sar_drivers.files.staging import remove
 from sar_drivers.files.system import file_name
-from sar_drivers.files.target import claim_output
 from sar_drivers.formats import find_product
 from sar_drivers.model import Product, RadarGrid
+from sar_drivers.outputs.manifest import Manifest, digest
+from sar_drivers.outputs.output import claim_output
+from sar_drivers.outputs.support import delete_map_folder
+from sar_drivers.planning.plan import Resolved, resolve
+from sar_drivers.planning.request import Request
+from sar_drivers.raster.geotiff import gdal_session
 from sar_drivers.tasks.arguments import PathLike, ProductLike, address_of
 from sar_drivers.tasks.convert import convert, default_directory, readable_path
 from sar_drivers.tasks.geocode import write_map
-from sar_drivers.views.request import Request
-from sar_drivers.views.resolution import Resolved, resolve
-from sar_drivers.vrt.manifest import Manifest, digest
-from sar_drivers.vrt.map_folders import delete_map_folder
-from sar_drivers.vrt.request import VrtRequest
+from sar_drivers.vrt.image.options import VrtRequest
 
 
 @closing_files()

@@ -11,10 +11,10 @@ from sar_drivers.errors import SarError
 from sar_drivers.geometry import SPEED_OF_LIGHT, unwrap_longitude
 from sar_drivers.model import Grid, MapGrid, Product
 from sar_drivers.model.footprints import geojson_polygon
-from sar_drivers.views.groups import LayerGroup, ProductViews
-from sar_drivers.views.layer_views import range_runs_down
-from sar_drivers.views.resolution import Resolved
-from sar_drivers.vrt.manifest import Output
+from sar_drivers.outputs.manifest import Output
+from sar_drivers.planning.catalogue import LayerGroup, ProductViews
+from sar_drivers.planning.images import range_runs_down
+from sar_drivers.planning.plan import Resolved
 
 try:
     import pystac

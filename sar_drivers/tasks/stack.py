@@ -8,33 +8,33 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from sar_drivers.compute.cog import write_cog
-from sar_drivers.compute.power import verify_pixels
-from sar_drivers.compute.pyramid import Pyramid, render_pyramids
-from sar_drivers.compute.rasters import Array, gdal_session, require_room
-from sar_drivers.compute.rendering import open_renderer, result_layout
-from sar_drivers.compute.view import shown_as
 from sar_drivers.errors import ArgumentError, SarError, recording
 from sar_drivers.files import Location
 from sar_drivers.files.closing import closing_files
-from sar_drivers.files.publish import mark, put_in_place, staging
-from sar_drivers.files.styles import put_style
-from sar_drivers.files.target import claim_output
+from sar_drivers.files.staging import mark, put_in_place, staging
 from sar_drivers.formats import Found, find_products
 from sar_drivers.model import Product
+from sar_drivers.outputs.cog import write_cog
+from sar_drivers.outputs.output import claim_output
+from sar_drivers.outputs.stack_metadata import StackLabels, stack_style
+from sar_drivers.outputs.styles import put_style
+from sar_drivers.outputs.support import retire
+from sar_drivers.pixels.power import verify_pixels
+from sar_drivers.planning.map_grid import Extent
+from sar_drivers.planning.plan import Resolved
+from sar_drivers.planning.recipes import Recipe
+from sar_drivers.planning.request import Request, wrong_argument
+from sar_drivers.planning.stack.members import ProductReader
+from sar_drivers.planning.stack.plan import StackPlan, plan_stack
 from sar_drivers.progress import note, taking_notes, tracked
+from sar_drivers.radiometry.calibrate import shown_as
+from sar_drivers.raster.geotiff import Array, gdal_session, require_room
+from sar_drivers.raster.pyramid import Pyramid, render_pyramids
+from sar_drivers.rendering import open_renderer, result_layout
 from sar_drivers.tasks.arguments import PathLike, ProductLike, address_of, output_path
 from sar_drivers.tasks.geocode import write_map
-from sar_drivers.views.recipes import Recipe
-from sar_drivers.views.request import Request, wrong_argument
-from sar_drivers.views.resolution import Resolved
-from sar_drivers.views.stack_frame import Extent
-from sar_drivers.views.stack_members import ProductReader
-from sar_drivers.views.stack_plan import StackPlan, plan_stack
-from sar_drivers.vrt import stack_files
-from sar_drivers.vrt.map_folders import retire
-from sar_drivers.vrt.stack_files import MemberMap, StackBand, StackVrts
-from sar_drivers.vrt.stack_labels import StackLabels, stack_style
+from sar_drivers.vrt import stack as stack_files
+from sar_drivers.vrt.stack import MemberMap, StackBand, StackVrts
 
 Products = ProductLike | Iterable[ProductLike]
 _SUFFIXES = (".vrt", ".tif", ".tiff")

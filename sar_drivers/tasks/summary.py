@@ -7,9 +7,9 @@ from sar_drivers.geometry import GeometryError
 from sar_drivers.model import MapGrid, Product, RadarGrid
 from sar_drivers.model.footprints import geojson_polygon
 from sar_drivers.model.pixels import sample_dtype
-from sar_drivers.views.georeference import georeference
-from sar_drivers.views.groups import LayerGroup, ProductViews
-from sar_drivers.vrt.metadata import json_values
+from sar_drivers.outputs.gcps import georeference
+from sar_drivers.outputs.metadata import json_values
+from sar_drivers.planning.catalogue import LayerGroup, ProductViews
 
 
 def summarise(product: Product) -> dict[str, Any]:

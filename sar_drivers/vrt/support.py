@@ -8,7 +8,7 @@ from pathlib import Path
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
 from sar_drivers.model import Grid
-from sar_drivers.model.cells import Cells
+from sar_drivers.radiometry.flattening.cells import Cells
 from sar_drivers.vrt.document import Band, Name, Source, Subdataset, Target, render_vrt
 
 

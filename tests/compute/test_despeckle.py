@@ -13,16 +13,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import sar_drivers
 from sar_drivers import SarError
-from sar_drivers.compute import cells, despeckle
-from sar_drivers.compute.rendering import open_renderer
-from sar_drivers.compute.speckle import equivalent_looks
-from sar_drivers.model.block import Block
+from sar_drivers.geocoding import kept_cells as cells
 from sar_drivers.model.meaning import LOOKS_ITEM
+from sar_drivers.planning.plan import resolve
+from sar_drivers.planning.request import Request
+from sar_drivers.radiometry import despeckle
+from sar_drivers.radiometry.speckle import equivalent_looks
+from sar_drivers.raster.subset import Looks
+from sar_drivers.raster.window import Block
+from sar_drivers.rendering import open_renderer
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.views.request import Request
-from sar_drivers.views.resolution import resolve
-from sar_drivers.views.subset import Looks
 
 SIDE = 600
 WHOLE = Acquisition(rows=SIDE, cols=SIDE)

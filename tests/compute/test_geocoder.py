@@ -11,13 +11,14 @@ from rasterio.transform import Affine, RPCTransformer
 from rasterio.warp import transform
 
 import sar_drivers
-from sar_drivers.compute import cells, geocoder
-from sar_drivers.compute.rendering import open_renderer
-from sar_drivers.model.block import Block
+from sar_drivers.geocoding import kept_cells as cells
+from sar_drivers.geocoding import resample as geocoder
+from sar_drivers.planning.plan import resolve
+from sar_drivers.planning.request import Request
+from sar_drivers.raster.window import Block
+from sar_drivers.rendering import open_renderer
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
-from sar_drivers.views.request import Request
-from sar_drivers.views.resolution import resolve
 
 FLAT = Scene(height_m=500)
 WIDE = Acquisition(FLAT, rows=1500, cols=1500)

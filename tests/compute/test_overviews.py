@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sar_drivers import export, geocode, read_product
-from sar_drivers.compute.overviews import halved_reader
-from sar_drivers.compute.rasters import Layout
-from sar_drivers.model.block import Block
+from sar_drivers.raster.geotiff import Layout
+from sar_drivers.raster.overviews import halved_reader
+from sar_drivers.raster.window import Block
 from sar_drivers.simulate import opera, terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene

@@ -11,11 +11,11 @@ from helpers.plain import GAIN, plain_product
 from helpers.products import SMALL
 
 from sar_drivers import SarError, read_product
-from sar_drivers.compute.view import numpy_dtype, storage_chunks, view_reader
-from sar_drivers.model.block import Block
-from sar_drivers.views.layer_views import plan_views
-from sar_drivers.views.recipes import recipe_of
-from sar_drivers.views.subset import Looks, Subset
+from sar_drivers.planning.images import plan_views
+from sar_drivers.planning.recipes import recipe_of
+from sar_drivers.radiometry.calibrate import numpy_dtype, storage_chunks, view_reader
+from sar_drivers.raster.subset import Looks, Subset
+from sar_drivers.raster.window import Block
 
 # What the readers say of each kind is tested with them.
 pytestmark = pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")

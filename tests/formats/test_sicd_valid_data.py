@@ -10,7 +10,7 @@ from sar_drivers import SarWarning, read_product
 from sar_drivers.files import locate
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.sicd.valid_data import read_valid_area
-from sar_drivers.model.block import Block
+from sar_drivers.raster.window import Block
 from sar_drivers.simulate import sicd
 from sar_drivers.simulate.acquisition import Acquisition
 

@@ -10,12 +10,12 @@ from helpers.terrasar import SMALL, main_xml, set_field
 import sar_drivers
 from sar_drivers import SarError, SarWarning, read_product
 from sar_drivers.model.footprints import outline
+from sar_drivers.outputs.status import reading_digest
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.measure import meadow_mean
 from sar_drivers.simulate.scene import MEADOW_SIGMA0, Scene
 from sar_drivers.simulate.terrasar import write, write_geocoded, write_mgd
 from sar_drivers.simulate.terrasar.quicklook import BLOCK_COLS, BLOCK_ROWS
-from sar_drivers.vrt.status import reading_digest
 
 QUICKLOOK = "AUXRASTER/CAL_QL_MRES_HH.tif"
 # The square of the mean of n Rayleigh amplitudes is so much below their mean power.

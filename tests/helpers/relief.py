@@ -7,7 +7,7 @@ import numpy as np
 import rasterio
 
 from sar_drivers.geometry import RangeDopplerModel, to_ecef, to_geodetic, up_vector
-from sar_drivers.model.block import Block
+from sar_drivers.raster.window import Block
 
 
 @dataclass(frozen=True)

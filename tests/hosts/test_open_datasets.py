@@ -60,7 +60,7 @@ def test_a_path_that_was_handed_out_is_spared_for_a_day(product, private_cache, 
 
 def test_paths_that_were_handed_out_take_bounded_room(product, private_cache, monkeypatch):
     monkeypatch.setenv("SAR_DRIVERS_CACHE_MB", "0")
-    monkeypatch.setattr("sar_drivers.hosts.cache_size._LEAST_LENT_BYTES", 1000)
+    monkeypatch.setattr("sar_drivers.hosts.cache.size._LEAST_LENT_BYTES", 1000)
     for view in ("beta0", "sigma0", "gamma0"):
         newest = vrt_of(product, view=view)
     assert entries(private_cache) == {Path(newest).parent}
@@ -122,7 +122,7 @@ def test_replaced_support_files_go_after_eight_renewals_or_a_week(product, tmp_p
 
 
 def test_of_large_support_files_only_the_last_are_kept(product, tmp_path, monkeypatch):
-    monkeypatch.setattr("sar_drivers.files.superseded._MOST_BYTES", 1000)
+    monkeypatch.setattr("sar_drivers.outputs.superseded._MOST_BYTES", 1000)
     for height in range(4):
         renew_view(product, tmp_path, height)
     assert len(support_folders(tmp_path)) == 2

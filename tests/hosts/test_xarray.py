@@ -21,16 +21,15 @@ from rasterio.transform import Affine
 from rasterio.warp import transform
 
 import sar_drivers
-from sar_drivers import SarError, SarWarning
-from sar_drivers.compute import rendering
+from sar_drivers import SarError, SarWarning, rendering
+from sar_drivers.dem import ground as surface
 from sar_drivers.hosts.xarray_engine import pixels
 from sar_drivers.hosts.xarray_engine.backend import SarBackend
 from sar_drivers.model import MapGrid
+from sar_drivers.radiometry.flattening.tiles import TerrainCells
 from sar_drivers.simulate import iceye, opera, terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import MEADOW_SIGMA0, Scene
-from sar_drivers.terrain import surface
-from sar_drivers.terrain.cells import TerrainCells
 
 TERRAIN_LAYERS = ["layover_shadow_mask", "local_incidence_angle", "los_east", "los_north"]
 

@@ -8,8 +8,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from sar_drivers.model import Area
-from sar_drivers.model.block import Block
-from sar_drivers.vrt.mask_tiff import mask_tiff
+from sar_drivers.raster.window import Block
+from sar_drivers.vrt.image.mask_tiff import mask_tiff
 
 SHAPE = 23, 31
 POINTS = st.tuples(st.integers(-6, 28), st.integers(-6, 36))

@@ -11,8 +11,8 @@ from sar_drivers.files.local import LocalPath
 from sar_drivers.formats.common.hdf5 import open_hdf5
 from sar_drivers.formats.common.hdf5_pixels import hdf5_pixels
 from sar_drivers.formats.common.tiff import Tiff
-from sar_drivers.model.block import Block
-from sar_drivers.model.imaged_area import imaged_area
+from sar_drivers.pixels.valid_area.imaged_area import imaged_area
+from sar_drivers.raster.window import Block
 
 SHAPE = 1500, 1700
 ROW, COL = np.ogrid[: SHAPE[0], : SHAPE[1]]

@@ -22,7 +22,7 @@ from rio_cogeo.cogeo import cog_validate
 import sar_drivers
 from sar_drivers import SarError, SarWarning, export, geocode, read_product
 from sar_drivers.model import Instant
-from sar_drivers.model.block import Block
+from sar_drivers.raster.window import Block
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene

@@ -18,11 +18,11 @@ from helpers.web_server import counts, fail
 
 import sar_drivers
 from sar_drivers import SarError, SarWarning, check, export, progress, read_product
-from sar_drivers.model.block import Block
+from sar_drivers.dem.ground import read_terrain
+from sar_drivers.dem.source import places_of
+from sar_drivers.raster.window import Block
 from sar_drivers.simulate.scene import Scene
-from sar_drivers.terrain.sampling import places_of
-from sar_drivers.terrain.surface import read_terrain
-from sar_drivers.vrt.positions import MOST_NODES
+from sar_drivers.vrt.map.positions import MOST_NODES
 
 
 @pytest.fixture(autouse=True)
@@ -254,7 +254,7 @@ def test_maps_are_located_and_credit_the_dem(copernicus, hilly, tmp_path):
 def test_a_lazy_map_keeps_its_own_crop_and_outlives_the_cache(
     copernicus, hilly, tmp_path, private_cache, monkeypatch, most_nodes
 ):
-    monkeypatch.setattr("sar_drivers.vrt.positions.MOST_NODES", most_nodes)
+    monkeypatch.setattr("sar_drivers.vrt.map.positions.MOST_NODES", most_nodes)
     copernicus.add_scene(HILLS)
     for _ in range(2):
         vrt = mapped(hilly[0], tmp_path / "map.vrt", dem="copernicus")

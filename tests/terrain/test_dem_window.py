@@ -14,11 +14,11 @@ from pyproj import Geod
 from rasterio.transform import from_origin
 
 from sar_drivers import SarError, read_product
-from sar_drivers.model.block import Block
+from sar_drivers.dem.ground import read_shared_terrain, read_terrain
+from sar_drivers.raster.window import Block
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.terrain import write_dem
-from sar_drivers.terrain.surface import read_shared_terrain, read_terrain
 
 
 def image_of(product):
@@ -36,7 +36,7 @@ def sloping_geoid(path, base_m=30):
 
 
 def test_numpy_reads_the_heights_that_the_warper_gets(hilly, tmp_path, monkeypatch):
-    monkeypatch.setattr("sar_drivers.vrt.positions.MOST_NODES", 0)
+    monkeypatch.setattr("sar_drivers.vrt.map.positions.MOST_NODES", 0)
     with rasterio.open(hilly[1]) as source:
         decimetres, transform = (source.read(1) * 10).astype("i2"), source.transform
     decimetres[150, 150] = -1

@@ -11,9 +11,9 @@ from numpy.polynomial.polynomial import polyval
 
 from sar_drivers import SarWarning, read_product
 from sar_drivers.geometry import SensorModel, up_vector
+from sar_drivers.planning.line_of_sight import sighted_model
 from sar_drivers.simulate import sicd
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.terrain.sight import sighted_model
 
 
 @dataclass(frozen=True)

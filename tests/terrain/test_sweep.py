@@ -14,13 +14,13 @@ from helpers.gdals import other_python
 from helpers.relief import Surface, closed_form, hills, marched_codes, moved_under, plane, steepest_window
 
 from sar_drivers import SarWarning, read_product
+from sar_drivers.dem.ground import read_terrain
 from sar_drivers.geometry import RangeDopplerModel
 from sar_drivers.model import RadarGrid
-from sar_drivers.model.block import Block
-from sar_drivers.model.cells import Cells
-from sar_drivers.terrain.cells import TerrainCells
-from sar_drivers.terrain.sight import sighted_model
-from sar_drivers.terrain.surface import read_terrain
+from sar_drivers.planning.line_of_sight import sighted_model
+from sar_drivers.radiometry.flattening.cells import Cells
+from sar_drivers.radiometry.flattening.tiles import TerrainCells
+from sar_drivers.raster.window import Block
 
 RADAR_SAMPLES = (
     "capella-early-1",

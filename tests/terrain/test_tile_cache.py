@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from sar_drivers.terrain import tile_cache
-from sar_drivers.terrain.tile_cache import cached_tile
+from sar_drivers.raster import tile_cache
+from sar_drivers.raster.tile_cache import cached_tile
 
 
 def tile_of(size):

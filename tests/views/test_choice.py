@@ -7,11 +7,11 @@ from helpers.scansar import Uniform, acquisition_over, write_scansar
 
 from sar_drivers import SarError, SarWarning, read_product
 from sar_drivers.errors import OutsideError
-from sar_drivers.model.block import Block
+from sar_drivers.outputs.metadata import view_metadata
+from sar_drivers.planning.plan import resolve
+from sar_drivers.planning.request import Request
+from sar_drivers.raster.window import Block
 from sar_drivers.simulate import cosmo, opera, terrasar
-from sar_drivers.views.request import Request
-from sar_drivers.views.resolution import resolve
-from sar_drivers.vrt.metadata import view_metadata
 
 SMALL = acquisition_over(Uniform(), rows=120, cols=100)
 

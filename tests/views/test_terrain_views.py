@@ -21,15 +21,15 @@ from rasterio.warp import transform
 
 import sar_drivers
 from sar_drivers import SarError, SarWarning, read_product
-from sar_drivers.compute.view import view_reader
 from sar_drivers.files import locate
 from sar_drivers.geometry import to_ecef
 from sar_drivers.model import Channel, DriverRaster, Region
-from sar_drivers.model.block import Block
+from sar_drivers.planning.plan import resolve
+from sar_drivers.planning.request import Request
+from sar_drivers.radiometry.calibrate import view_reader
+from sar_drivers.raster.window import Block
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.views.request import Request
-from sar_drivers.views.resolution import resolve
 
 LAYERS = ("layover_shadow_mask", "local_incidence_angle", "los_east", "los_north")
 GEOCODED = ("opera", "cosmo-gtc", "eec", "capella-geo")

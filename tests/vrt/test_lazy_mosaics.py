@@ -28,9 +28,9 @@ from helpers.scansar import (
 
 import sar_drivers
 from sar_drivers import SarWarning
-from sar_drivers.views.request import Request
-from sar_drivers.views.resolution import resolve
-from sar_drivers.views.swaths import swaths_of
+from sar_drivers.planning.plan import resolve
+from sar_drivers.planning.request import Request
+from sar_drivers.vrt.map.swaths import swaths_of
 
 LEVEL = acquisition_over(Uniform())
 
@@ -151,7 +151,7 @@ def test_a_mosaic_moves_checks_and_renews(tmp_path):
 
 
 def test_renewal_leaves_nothing_of_a_complex_mosaic(uniform, tmp_path, monkeypatch):
-    monkeypatch.setattr("sar_drivers.files.superseded._MOST_FOLDERS", 0)
+    monkeypatch.setattr("sar_drivers.outputs.superseded._MOST_FOLDERS", 0)
     with pytest.warns(SarWarning, match="interferometry"):
         sar_drivers.geocode(uniform, tmp_path / "map.vrt", view="complex")
     sar_drivers.geocode(uniform, tmp_path / "map.vrt", layer="VV_scan_010_b002")

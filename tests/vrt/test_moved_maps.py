@@ -16,7 +16,7 @@ from rasterio.transform import from_origin
 from sar_drivers import SarWarning, check
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.terrain import write_dem
-from sar_drivers.vrt import positions
+from sar_drivers.vrt.map import positions
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from helpers.checks import convert, read, tags
 from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, in_use, simulate
 
 from sar_drivers import SarError, SarWarning, write_vrts
-from sar_drivers.vrt.folder import OutputFolder
+from sar_drivers.outputs.folder import OutputFolder
 
 # Runs the command, and dies without any tidying at the nth rename.
 KILLED_AT = """

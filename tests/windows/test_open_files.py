@@ -18,12 +18,12 @@ from helpers.windows import windows_only
 
 import sar_drivers
 from sar_drivers import SarError, write_vrts
-from sar_drivers.files.publish import in_turn
+from sar_drivers.files.staging import in_turn
 
 IN_USE = "is open in a program, so Windows cannot replace it; close it there"
 KILLED_WHILE_STAGING = """
 import os, pathlib, sys
-from sar_drivers.files.publish import staging
+from sar_drivers.files.staging import staging
 with staging(folder := pathlib.Path(sys.argv[1]), folder / "x"):
     print(flush=True)
     sys.stdin.read()

@@ -23,9 +23,9 @@ from sar_drivers.errors import (
     speaking_in_flags,
 )
 from sar_drivers.hosts.asking import entry_for
-from sar_drivers.hosts.cache import cached_vrt, hold
-from sar_drivers.hosts.cache_entry import Entry
-from sar_drivers.hosts.leases import LEASE_NAME
+from sar_drivers.hosts.cache.entry import Entry
+from sar_drivers.hosts.cache.holding import cached_vrt, hold
+from sar_drivers.hosts.cache.leases import LEASE_NAME
 from sar_drivers.hosts.names import PREFIX, DatasetName
 from sar_drivers.hosts.open_options import OPEN_OPTIONS, keywords_of, with_absolute_paths
 

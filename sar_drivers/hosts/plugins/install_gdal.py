@@ -11,7 +11,7 @@ from pathlib import Path
 from platformdirs import user_data_path
 
 from sar_drivers.errors import SarError, cause
-from sar_drivers.files.publish import staging
+from sar_drivers.files.staging import staging
 from sar_drivers.formats import marks
 from sar_drivers.hosts.open_options import OPEN_OPTIONS, option_list
 from sar_drivers.hosts.plugins import ASK

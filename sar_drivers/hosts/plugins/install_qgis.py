@@ -13,11 +13,11 @@ from platformdirs import user_data_path
 
 from sar_drivers._version import VERSION
 from sar_drivers.errors import SarError
-from sar_drivers.files.publish import put_in_place, staging
+from sar_drivers.files.staging import put_in_place, staging
 from sar_drivers.formats import marks
 
 QGIS_PLUGIN_NAME = "sar_drivers_qgis"
-_PLUGIN = Path(__file__).with_name("qgis_plugin")
+_PLUGIN = Path(__file__).parents[1] / "qgis_plugin"
 _PACKAGE = Path(__file__).parents[2]
 
 

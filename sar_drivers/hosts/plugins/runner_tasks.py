@@ -16,12 +16,12 @@ from sar_drivers.formats import Found, find_product, find_products
 from sar_drivers.model import MapGrid, Product, RadarGrid
 from sar_drivers.model.static_layers import STATIC_LAYERS
 from sar_drivers.model.view_tables import TERRAIN_VIEWS
+from sar_drivers.outputs.manifest import NEEDS_NAME
+from sar_drivers.planning.bursts import JoinedGroup, scenes_of
+from sar_drivers.planning.catalogue import LayerGroup, ProductViews
+from sar_drivers.planning.choice import pick_scene
+from sar_drivers.planning.images import why_no_terrain, why_not_flattened
 from sar_drivers.progress import tracked
-from sar_drivers.views.bursts import JoinedGroup, scenes_of
-from sar_drivers.views.choice import pick_scene
-from sar_drivers.views.groups import LayerGroup, ProductViews
-from sar_drivers.views.layer_views import why_no_terrain, why_not_flattened
-from sar_drivers.vrt.manifest import NEEDS_NAME
 
 T = TypeVar("T")
 _COMPILED_LIBRARIES = ("h5py", "numpy", "rasterio", "sarkit.sicd")
@@ -41,7 +41,7 @@ class Job(NamedTuple):
         if not isinstance(like, dict):
             return self.options
 
-        from sar_drivers.views.frames import MapFrame, crs_text
+        from sar_drivers.raster.geobox import MapFrame, crs_text
 
         grid = MapGrid(crs_text(like["crs"]), tuple(like["geotransform"]))
         return self.options | {"like": MapFrame(grid, like["rows"], like["cols"])}

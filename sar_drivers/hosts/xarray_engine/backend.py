@@ -54,8 +54,8 @@ class SarBackend(BackendEntrypoint):
         """
         from sar_drivers.hosts.xarray_engine.dataset import dataset_of
         from sar_drivers.hosts.xarray_engine.source import Source
+        from sar_drivers.planning.request import Request
         from sar_drivers.tasks.arguments import product_of
-        from sar_drivers.views.request import Request
 
         _refuse_unknown(others)
         dropped = _names(drop_variables)

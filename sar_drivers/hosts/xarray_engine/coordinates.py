@@ -7,14 +7,14 @@ from rasterio.crs import CRS
 from xarray import Variable
 from xarray.core.indexing import LazilyIndexedArray
 
-from sar_drivers.compute.rasters import Array
 from sar_drivers.errors import SarError
 from sar_drivers.geometry import Floats, GeometryError, unwrap_longitude
 from sar_drivers.hosts.xarray_engine.pixels import LazyPixels
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import MapGrid, RadarGrid, Unlocated
-from sar_drivers.views.frames import MapFrame
-from sar_drivers.views.resolution import Resolved
+from sar_drivers.planning.plan import Resolved
+from sar_drivers.raster.geobox import MapFrame
+from sar_drivers.raster.geotiff import Array
 
 _DEGREES = (
     {"standard_name": "longitude", "units": "degrees_east"},

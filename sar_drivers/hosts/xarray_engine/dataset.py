@@ -7,18 +7,18 @@ import numpy as np
 from xarray import Dataset, Variable
 from xarray.core.indexing import LazilyIndexedArray
 
-from sar_drivers.compute.despeckle import filter_metadata
-from sar_drivers.compute.stored import storage_chunks
 from sar_drivers.hosts.xarray_engine.coordinates import image_coordinates, map_coordinates, north_up_frame
 from sar_drivers.hosts.xarray_engine.pixels import ViewPixels
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import Product, Quantity
-from sar_drivers.views.cropping import subset_group
-from sar_drivers.views.groups import abridged
-from sar_drivers.views.recipes import recipe_of
-from sar_drivers.views.resolution import Resolved
-from sar_drivers.vrt.metadata import image_metadata
-from sar_drivers.vrt.warping import map_metadata
+from sar_drivers.outputs.metadata import image_metadata
+from sar_drivers.pixels.stored import storage_chunks
+from sar_drivers.planning.catalogue import abridged
+from sar_drivers.planning.cropping import subset_group
+from sar_drivers.planning.plan import Resolved
+from sar_drivers.planning.recipes import recipe_of
+from sar_drivers.radiometry.despeckle import filter_metadata
+from sar_drivers.vrt.map.warp import map_metadata
 
 # 16 MiB of Float32, or fewer cells where each takes many of the image's pixels.
 _CHUNK_CELLS = 1 << 22

@@ -12,15 +12,15 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from sar_drivers.compute.rasters import Array
-from sar_drivers.compute.rendering import Renderer, open_renderer, result_layout
-from sar_drivers.compute.stored import storage_chunks
-from sar_drivers.compute.view import UNAVERAGED_STEP_PIXELS, numpy_dtype
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import Quantity
-from sar_drivers.model.block import Block
 from sar_drivers.parallel import in_order
-from sar_drivers.views.resolution import Resolved
+from sar_drivers.pixels.stored import storage_chunks
+from sar_drivers.planning.plan import Resolved
+from sar_drivers.radiometry.calibrate import UNAVERAGED_STEP_PIXELS, numpy_dtype
+from sar_drivers.raster.geotiff import Array
+from sar_drivers.raster.window import Block
+from sar_drivers.rendering import Renderer, open_renderer, result_layout
 
 # Within so many pixels of a map, a second read costs more than the pixels between.
 _MAP_GRAIN = 64

@@ -10,18 +10,18 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from sar_drivers.compute.rasters import gdal_errors
 from sar_drivers.errors import SarError, SarWarning, point_first, recording, warn
 from sar_drivers.model import Product, Quantity, RadarGrid
 from sar_drivers.model.static_layers import STATIC_LAYERS
-from sar_drivers.views.bursts import JoinedGroup
-from sar_drivers.views.choice import pick_scene
-from sar_drivers.views.groups import LayerGroup, ProductViews
-from sar_drivers.views.map_incidence import is_local_incidence
-from sar_drivers.views.map_parts import incidence_part
-from sar_drivers.views.recipes import is_made_from_power
-from sar_drivers.views.request import Request
-from sar_drivers.views.resolution import Resolved, resolve_under, views_under, warn_if_samples_move
+from sar_drivers.planning.bursts import JoinedGroup
+from sar_drivers.planning.catalogue import LayerGroup, ProductViews
+from sar_drivers.planning.choice import pick_scene
+from sar_drivers.planning.map_incidence import is_local_incidence
+from sar_drivers.planning.placing import incidence_part
+from sar_drivers.planning.plan import Resolved, resolve_under, views_under, warn_if_samples_move
+from sar_drivers.planning.recipes import is_made_from_power
+from sar_drivers.planning.request import Request
+from sar_drivers.raster.geotiff import gdal_errors
 
 # Dask sends a source with each task or each graph. A worker keeps so many, so as not to read the DEM again.
 _KEPT_SOURCES = 32

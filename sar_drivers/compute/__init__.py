@@ -1,1 +1,0 @@
-"""A request as numpy blocks: reading, looks, resampling and filters."""

@@ -1,0 +1,1 @@
+"""A DEM as heights above the ellipsoid, and where the pixels of an image meet it."""

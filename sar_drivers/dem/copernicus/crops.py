@@ -1,0 +1,289 @@
+"""`--dem copernicus`: local crops of the Copernicus DEM and of its geoid, fetched as far as need be."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from math import ceil, floor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from rasterio.transform import Affine
+
+from sar_drivers.dem.copernicus.kept_raster import (
+    Connection,
+    FetchError,
+    Indices,
+    KeptRaster,
+    Values,
+    kept_file,
+)
+from sar_drivers.dem.copernicus.tiles import Tile, Tiles, south_edges, west_edges
+from sar_drivers.errors import SarError, redacted, warn
+from sar_drivers.files.cache_folder import cache_root
+from sar_drivers.geometry import Floats
+from sar_drivers.progress import tracked
+from sar_drivers.raster.window import Block
+
+WORD = "copernicus"
+#: The notice that the DEM's licence asks for in whatever is made from it.
+_ATTRIBUTION = (
+    "produced using Copernicus {} © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018 "
+    "provided under COPERNICUS by the European Union and ESA; all rights reserved"
+)
+_TILES_VARIABLE = "SAR_DRIVERS_COPERNICUS_URL"
+_TILES_URL = "https://copernicus-dem-{resolution}m.s3.amazonaws.com/{tile}/{tile}.tif"
+_GEOID_VARIABLE = "SAR_DRIVERS_GEOID_URL"
+_GEOID_URL = "https://cdn.proj.org/us_nga_egm08_25.tif"
+_FINEST_POSTS_A_DEGREE = 3600
+_POSTS_A_DEGREE_AT_SEA = 1200
+_CROP_BLOCK = 1024
+_CROPS_KEPT_S = 7 * 86400
+
+
+class Bounds(NamedTuple):
+    """In degrees. East is greater than west, and may be beyond 180."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def around(cls, lon: Floats, lat: Floats) -> "Bounds":
+        return cls(float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max()))
+
+    def within(self, other: "Bounds") -> "Bounds | None":
+        """The part that lies in the other, if any does."""
+        turns = 360 * round((self.west + self.east - other.west - other.east) / 720)
+        west = max(self.west, other.west + turns)
+        east = min(self.east, other.east + turns)
+        south = max(self.south, other.south)
+        north = min(self.north, other.north)
+        return Bounds(west, south, east, north) if west <= east and south <= north else None
+
+
+class _Lattice(NamedTuple):
+    """The posts of a crop, counted east and north from 0 degrees."""
+
+    first_col: int
+    top_row: int
+    rows: int
+    cols: int
+    rows_a_degree: float
+    cols_a_degree: float
+
+    @classmethod
+    def around(cls, bounds: Bounds, rows_a_degree: int, cols_a_degree: int) -> "_Lattice":
+        left = floor(bounds.west * cols_a_degree)
+        right = ceil(bounds.east * cols_a_degree)
+        top = ceil(bounds.north * rows_a_degree)
+        bottom = floor(bounds.south * rows_a_degree)
+        return cls(left, top, top - bottom + 1, right - left + 1, rows_a_degree, cols_a_degree)
+
+    def places(self, block: Block) -> tuple[Floats, Floats]:
+        """The longitudes of its columns and the latitudes of its rows."""
+        lon = (self.first_col + block.col + np.arange(block.cols)) / self.cols_a_degree
+        lat = (self.top_row - block.row - np.arange(block.rows)) / self.rows_a_degree
+        return lon, lat
+
+    @property
+    def transform(self) -> Affine:
+        west = (self.first_col - 0.5) / self.cols_a_degree
+        north = (self.top_row + 0.5) / self.rows_a_degree
+        return Affine(1 / self.cols_a_degree, 0, west, 0, -1 / self.rows_a_degree, north)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crop:
+    #: A local GeoTIFF of heights above EGM2008.
+    path: str
+    #: Of the tiles in it. There are none if it is all sea.
+    resolutions_m: list[int]
+    #: What could not be fetched and is void instead, and why.
+    gaps: list[Bounds]
+    failure: FetchError | None
+
+    @property
+    def title(self) -> str:
+        return f"Copernicus DEM {' and '.join(f'GLO-{metres}' for metres in self.resolutions_m)}".strip()
+
+    @property
+    def attribution(self) -> str:
+        return _ATTRIBUTION.format(" and ".join(f"WorldDEM-{m}" for m in self.resolutions_m or [30]))
+
+    def require(self, needed: Bounds) -> None:
+        """Raises SarError if some of this could not be fetched."""
+        if self.failure and any(gap.within(needed) for gap in self.gaps):
+            raise _unfetched(self.failure)
+
+    def warn_of_doubts(self) -> None:
+        if self.gaps:
+            warn(
+                "the Copernicus DEM is at hand for the scene but not for all its far surroundings, "
+                f"so a high mountain there would be missed: {self.failure}"
+            )
+        elif not self.resolutions_m:
+            warn(
+                "the Copernicus DEM has no tile near the scene, so all of it is taken for sea; "
+                f"if there is land, check {_TILES_VARIABLE} or give --dem FILE"
+            )
+
+
+def dem_crop(bounds: Bounds) -> Crop:
+    """It has gaps rather than failing, since they may lie where nothing needs them."""
+    template = os.environ.get(_TILES_VARIABLE) or _TILES_URL
+    if "{tile}" not in template:
+        raise SarError(f"{_TILES_VARIABLE} must hold {{tile}}, where the name of each tile goes")
+    connection = Connection()
+    tiles = Tiles(template, _folder("tiles", template), connection)
+    found = _tiles_in(tiles, bounds)
+    lattice = _Lattice.around(
+        bounds,
+        max((_a_degree(tile.posts.south_step) for tile in found), default=_POSTS_A_DEGREE_AT_SEA),
+        max((_a_degree(tile.posts.east_step) for tile in found), default=_POSTS_A_DEGREE_AT_SEA),
+    )
+    resolutions_m = sorted({tile.resolution_m for tile in found})
+    gaps: list[Bounds] = []
+
+    def heights(block: Block) -> Values:
+        lon, lat = lattice.places(block)
+        values = tiles.heights(lon, lat)
+        is_missing = np.isinf(values)
+        gaps.extend(_rectangles(is_missing, lon, lat))
+        values[is_missing] = np.nan
+        return values
+
+    key = _digest(redacted(template), lattice, [redacted(tile.raster.address) for tile in found])
+    path = _folder("crops") / f"copernicus-{key}.tif"
+    if connection.failure or not _is_kept(path):
+        # Under a name of its own until it is known to have no gaps.
+        draft = path.with_name(f"copernicus-{os.urandom(8).hex()}.tif")
+        _write(draft, lattice.transform, lattice.rows, lattice.cols, heights)
+        if gaps:
+            path = draft
+        else:
+            _rename(draft, path)
+    return Crop(path=str(path), resolutions_m=resolutions_m, gaps=gaps, failure=connection.failure)
+
+
+def geoid_crop(bounds: Bounds) -> str:
+    """A local GeoTIFF of EGM2008's undulations."""
+    address = os.environ.get(_GEOID_VARIABLE) or _GEOID_URL
+    raster = KeptRaster(address, _folder("geoid", address), Connection(), may_be_absent=False)
+    try:
+        posts = raster.posts
+        assert posts
+        middle = posts.west + posts.cols * posts.east_step / 2
+        west = posts.west + 360 * round(((bounds.west + bounds.east) / 2 - middle) / 360)
+        cols = _span((bounds.west - west) / posts.east_step, (bounds.east - west) / posts.east_step)
+        rows = _span(*((posts.north - lat) / posts.south_step for lat in (bounds.north, bounds.south)))
+        rows = rows[(rows >= 0) & (rows < posts.rows)]
+        once_round = round(360 / posts.east_step)
+        if posts.cols < once_round:
+            cols = cols[(cols >= 0) & (cols < posts.cols)]
+        if not (rows.size and cols.size):
+            raise SarError(f"{address}: the geoid grid does not cover the scene")
+        values = raster.read(rows, cols % once_round)
+    except FetchError as error:
+        raise _unfetched(error) from None
+    west += (cols[0] - 0.5) * posts.east_step
+    north = posts.north - (rows[0] - 0.5) * posts.south_step
+    transform = Affine(posts.east_step, 0, west, 0, -posts.south_step, north)
+    path = _folder("crops") / f"egm2008-{_digest(transform[:6], values.tolist())}.tif"
+    if not _is_kept(path):
+        _write(path, transform, len(rows), len(cols), lambda b: values[b.row :, b.col :][: b.rows, : b.cols])
+    return str(path)
+
+
+def _unfetched(error: FetchError) -> SarError:
+    return SarError(
+        f"the Copernicus DEM cannot be fetched: {error}; try again, or give a file with --dem FILE "
+        "(and --geoid GRID if its heights are above sea level)"
+    )
+
+
+def _tiles_in(tiles: Tiles, bounds: Bounds) -> list[Tile]:
+    west, east = west_edges(np.array([bounds.west, bounds.east]))
+    south, north = south_edges(np.array([bounds.south, bounds.north])).clip(-90)
+    corners = list(product(range(west, east + 1), range(south, north + 1)))
+    found = []
+    for corner in tracked(corners, "Finding the DEM", len(corners)):
+        with suppress(FetchError):  # it becomes a gap
+            found.append(tiles.tile(*corner))
+    return [tile for tile in found if tile]
+
+
+def _a_degree(step: float) -> int:
+    return int(np.clip(round(1 / step), 1, _FINEST_POSTS_A_DEGREE))
+
+
+def _span(first: float, last: float) -> Indices:
+    """The indices around these places, with one to spare at each end."""
+    return np.arange(floor(first) - 1, ceil(last) + 2)
+
+
+def _rectangles(is_set: NDArray[np.bool_], lon: Floats, lat: Floats) -> list[Bounds]:
+    """Around what is set, in each run of rows that are alike."""
+    starts = np.flatnonzero((is_set[1:] != is_set[:-1]).any(axis=1)) + 1
+    runs = np.split(np.arange(len(lat)), starts)
+    return [Bounds.around(lon[is_set[rows[0]]], lat[rows]) for rows in runs if is_set[rows[0]].any()]
+
+
+def _digest(*values: object) -> str:
+    return hashlib.blake2b(repr(values).encode(), digest_size=8).hexdigest()
+
+
+def _folder(kind: str, address: str | None = None) -> Path:
+    """Each source has its own, since a mirror may hold another release, or lack some tiles."""
+    name = f"{kind}-{_digest(redacted(address))}" if address else kind
+    return Path(cache_root(), WORD, name)
+
+
+def _is_kept(path: Path) -> bool:
+    """Whether a crop is there and whole. Its time is renewed, so that it stays."""
+    try:
+        with rasterio.open(path) as dataset:
+            for _, window in dataset.block_windows(1):
+                dataset.read(1, window=window)
+    except rasterio.RasterioIOError:
+        return False
+    with suppress(OSError):
+        os.utime(path)
+    return True
+
+
+def _write(path: Path, transform: Affine, rows: int, cols: int, read: Callable[[Block], Values]) -> None:
+    _remove_unused(path.parent)
+    blocks = Block(0, 0, rows, cols).split(_CROP_BLOCK, _CROP_BLOCK)
+    layout = {"tiled": True, "compress": "deflate", "predictor": 3, "zlevel": 1, "bigtiff": "if_safer"}
+    with kept_file(path) as staged:
+        with rasterio.open(
+            staged, "w", "GTiff", cols, rows, 1, "EPSG:4326", transform, "float32", np.nan, **layout
+        ) as crop:
+            for block in tracked(blocks, "Fetching the DEM", len(blocks)):
+                crop.write(read(block), 1, window=block.window)
+        # GDAL writes its last blocks on closing, where rasterio lets a full disk pass in silence.
+        if not _is_kept(staged):
+            raise OSError("the file came out short; is the disk full?")
+
+
+def _rename(draft: Path, path: Path) -> None:
+    try:
+        draft.replace(path)
+    except PermissionError:  # on Windows, another run has made it and holds it open
+        draft.unlink()
+
+
+def _remove_unused(folder: Path) -> None:
+    """Crops can be made again from the blocks that are kept."""
+    for path in folder.glob("*.tif"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _CROPS_KEPT_S:
+                path.unlink()

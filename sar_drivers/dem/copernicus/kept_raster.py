@@ -1,0 +1,234 @@
+"""A large remote GeoTIFF, of which each block is fetched once and kept on disk."""
+
+import io
+import json
+import os
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+
+from sar_drivers.dem.source import read_values
+from sar_drivers.errors import SarError, cause, redacted
+from sar_drivers.files import Location, locate
+from sar_drivers.files.remote.http_client import HttpClient
+from sar_drivers.files.staging import staging
+from sar_drivers.raster.window import Block
+
+Indices = NDArray[np.int_]
+Values = NDArray[np.float32]
+
+_RECORD_NAME = "posts.json"
+_BLOCK_SIDES = (256, 1024)
+_BLOCKS_IN_MEMORY = 4
+_OPENED_AS = "remote.tif"
+
+
+class FetchError(SarError):
+    """Something that is not kept could not be fetched."""
+
+
+class Posts(NamedTuple):
+    """Where a raster's values lie: its first pixel's centre and the steps from it, in degrees."""
+
+    west: float
+    north: float
+    east_step: float
+    south_step: float
+    rows: int
+    cols: int
+    #: The side of the blocks that are fetched.
+    block: int
+
+
+class Connection:
+    """Several rasters share it, so that after one failure none of the others waits for its own."""
+
+    def __init__(self) -> None:
+        self.failure: FetchError | None = None
+
+    @contextmanager
+    def fetching(self) -> Iterator[None]:
+        if self.failure:
+            raise self.failure
+        try:
+            yield
+        except SarError as error:
+            self.failure = FetchError(error)
+            raise self.failure from None
+
+
+class KeptRaster:
+    """Its methods raise FetchError for what is neither in `folder` nor to be had from `address`."""
+
+    def __init__(
+        self, address: str, folder: Path, connection: Connection, *, may_be_absent: bool = True
+    ) -> None:
+        self.address = address
+        self._may_be_absent = may_be_absent
+        self._folder = folder
+        self._connection = connection
+        self._blocks: dict[tuple[int, int], Values] = {}
+
+    @cached_property
+    def _file(self) -> Location:
+        return locate(self.address)
+
+    @cached_property
+    def posts(self) -> Posts | None:
+        """None if there is no such file."""
+        record = self._folder / _RECORD_NAME
+        with suppress(OSError, ValueError, TypeError):
+            kept = json.loads(record.read_bytes())
+            return None if kept is None else Posts(**kept)
+        with self._connection.fetching():
+            posts = self._fetch_posts()
+        # A mirror on a disk may just not be mounted.
+        if posts or not self._file.local_path:
+            with kept_file(record) as staged:
+                staged.write_text(json.dumps(posts and posts._asdict()))
+        return posts
+
+    def _fetch_posts(self) -> Posts | None:
+        if not self._file.is_file():
+            if not self._may_be_absent:
+                raise SarError(f"{self._file}: no such file")
+            _require_not_found(self.address)
+            return None
+        with _opened(self._file) as dataset:
+            west, east_step, row_skew, north, col_skew, down = dataset.transform.to_gdal()
+            is_geographic = dataset.crs and dataset.crs.is_geographic
+            if not is_geographic or row_skew or col_skew or east_step <= 0 or down >= 0:
+                raise SarError(f"{self._file}: is not north-up in longitude and latitude")
+            block = int(np.clip(max(dataset.block_shapes[0]), *_BLOCK_SIDES))
+            rows, cols = dataset.shape
+            return Posts(west + east_step / 2, north + down / 2, east_step, -down, rows, cols, block)
+
+    def read(self, rows: Indices, cols: Indices, *, tolerant: bool = False) -> Values:
+        """The values in these rows and columns, with NaN at voids and outside the raster.
+
+        A `tolerant` read gives infinity for what cannot be fetched.
+        """
+        posts = self.posts
+        assert posts
+        values = np.full((len(rows), len(cols)), np.nan, np.float32)
+        for top, down in _by_block(rows, posts.rows, posts.block):
+            for left, across in _by_block(cols, posts.cols, posts.block):
+                try:
+                    found = self._block(posts, top, left)[np.ix_(rows[down] - top, cols[across] - left)]
+                except FetchError:
+                    if not tolerant:
+                        raise
+                    found = np.full(1, np.inf, np.float32)
+                values[np.ix_(down, across)] = found
+        return values
+
+    def forget_blocks(self) -> None:
+        """Free their memory. They stay on disk."""
+        self._blocks.clear()
+
+    def _block(self, posts: Posts, top: int, left: int) -> Values:
+        if (top, left) not in self._blocks:
+            if len(self._blocks) >= _BLOCKS_IN_MEMORY:
+                del self._blocks[next(iter(self._blocks))]
+            rows = min(posts.block, posts.rows - top)
+            cols = min(posts.block, posts.cols - left)
+            self._blocks[top, left] = self._kept_block(Block(top, left, rows, cols))
+        return self._blocks[top, left]
+
+    def _kept_block(self, block: Block) -> Values:
+        # An archive has a checksum, so a damaged one is fetched again.
+        path = self._folder / f"{'-'.join(map(str, block))}.npz"
+        unreadable = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
+        with suppress(*unreadable), path.open("rb") as file, np.load(file) as archive:
+            return np.asarray(archive["values"])
+        with self._connection.fetching(), _opened(self._file) as dataset:
+            values: Values = read_values(dataset, block) * dataset.scales[0] + dataset.offsets[0]
+        with kept_file(path) as staged:
+            np.savez(staged, values=values)
+        return values
+
+
+def _by_block(indices: Indices, size: int, side: int) -> Iterator[tuple[int, Indices]]:
+    """The start of each block that some of the indices fall in, and which of them do."""
+    starts = np.where((indices >= 0) & (indices < size), indices - indices % side, -1)
+    for start in np.unique(starts[starts >= 0]):
+        yield int(start), np.flatnonzero(starts == start)
+
+
+def _require_not_found(address: str) -> None:
+    """A network's login page also passes for no file, and must not turn land into sea."""
+    if re.match("https?://", address, re.IGNORECASE):
+        shown = redacted(address)
+        with HttpClient(address, {}).request("GET", address, shown, "0-0") as response:
+            if response.status_code != 404:
+                raise SarError(f"{shown}: the server answers HTTP {response.status_code} without the file")
+
+
+@contextmanager
+def kept_file(path: Path) -> Iterator[Path]:
+    """Where to write a file of the cache. It appears whole, whoever else writes it at the same time."""
+    try:
+        for folder in reversed((path.parent, *path.parent.parents[:3])):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise SarError(
+            f"{path.parent}: the cache cannot be written: {cause(error)}; "
+            "name another folder in SAR_DRIVERS_CACHE"
+        ) from error
+    with staging(path.parent, path) as stage:
+        yield stage / path.name
+        try:
+            os.replace(stage / path.name, path)
+        except PermissionError:  # on Windows, another run has made it and holds it open
+            if not path.is_file():
+                raise
+
+
+class _Stream(io.RawIOBase):
+    """Keeps a failure for later, since none can be raised through GDAL."""
+
+    def __init__(self, source: BinaryIO, failures: list[BaseException]) -> None:
+        self._source = source
+        self._failures = failures
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._source.seek(offset, whence)
+
+    def read(self, size: int = -1) -> bytes:
+        try:
+            return b"" if self._failures else self._source.read(size)
+        except BaseException as failure:
+            self._failures.append(failure)
+            return b""
+
+    def close(self) -> None:
+        self._source.close()
+        super().close()
+
+
+@contextmanager
+def _opened(file: Location) -> Iterator[Any]:
+    """GDAL decodes it, and the bytes come through `file`, which retries and tells why it fails."""
+    failures: list[BaseException] = []
+    file.size()
+
+    def opener(name: str, mode: str = "rb") -> _Stream:
+        if name != _OPENED_AS:
+            raise FileNotFoundError(name)
+        return _Stream(file.open(), failures)
+
+    try:
+        with rasterio.open(_OPENED_AS, driver="GTiff", opener=opener) as dataset:
+            yield dataset
+    except rasterio.RasterioIOError:
+        failures.append(SarError(f"{file}: is cut short or damaged, or is no GeoTIFF"))
+    if failures:
+        raise failures[0]

@@ -1,0 +1,179 @@
+"""Which part of a DEM some images need, and what turns its values into heights above the ellipsoid."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sar_drivers.dem.arcs import RadarImage, Rays, widened
+from sar_drivers.dem.datum import to_ellipsoid, unit_m
+from sar_drivers.dem.heights import Dem
+from sar_drivers.dem.source import Overview, bilinear, pixels_at, places_of, window_around
+from sar_drivers.dem.stored_heights import stored_heights
+from sar_drivers.errors import SarError
+from sar_drivers.files import is_virtual, locate
+from sar_drivers.geometry import Floats, to_ecef, unwrap_longitude
+from sar_drivers.model import MapGrid
+from sar_drivers.model.lookup_table import LookupTable
+from sar_drivers.raster.window import Block
+
+_LAND_M = (-500.0, 9000.0)
+#: Some DEMs go on down the sea floor.
+POSSIBLE_M = (-9000.0, 9500.0)
+#: No mountain stands higher than this above ground that it can shade.
+_HIGHEST_WALL_M = 6000.0
+#: More than the geoid lies from the ellipsoid.
+_SLACK_M = 120.0
+#: Of the scene's size. GDAL finds a block's source pixels from a lattice, which must fall on the DEM.
+_LEAST_MARGIN = 0.04
+_GEOID_NODES = (65, 513)
+_GEOID_STEP_M = 1000.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DemWindow:
+    dem: Dem
+    #: What the heights were taken for.
+    datum: str
+    overview: Overview
+    #: Heights below and above all the ground in it.
+    span_m: tuple[float, float]
+
+    def heights_at(self, lon: Floats, lat: Floats) -> Floats:
+        """Above the ellipsoid, from the overview: level beyond the window, and NaN at voids."""
+        dem = self.dem
+        row, col = dem.pixels_at(lon, lat)
+        heights = self.overview.at(row + dem.window.row, col + dem.window.col) * dem.scale
+        if dem.offsets is None:
+            return heights
+        down = (row + 0.5) / dem.rows * (len(dem.offsets.rows) - 1)
+        across = (col + 0.5) / dem.cols * (len(dem.offsets.cols) - 1)
+        return heights + bilinear(dem.offsets.values, down, across)
+
+    def corners(self) -> tuple[Floats, Floats]:
+        """Longitudes and latitudes."""
+        row, col = np.meshgrid([0.0, self.dem.rows - 1], [0.0, self.dem.cols - 1])
+        return places_of(self.dem.grid, row, col)
+
+    def covers(self, lon: Floats, lat: Floats) -> bool:
+        row, col = self.dem.pixels_at(lon, lat)
+        return bool(((row >= -1) & (row <= self.dem.rows) & (col >= -1) & (col <= self.dem.cols)).all())
+
+
+def widest_reach(rays: Rays, height_m: float) -> tuple[Floats, Floats]:
+    """Points that span all the land that could show in the images, or shade what does."""
+    return rays.reach(*_LAND_M, _HIGHEST_WALL_M * _steepest(rays, height_m)[0])
+
+
+def near_reach(lon: Floats, lat: Floats, rays: Rays, height_m: float) -> tuple[Floats, Floats]:
+    """Points that span all the land that could lay itself over these points, or shade them."""
+    tangent, cotangent = _steepest(rays, height_m)
+    return widened(lon, lat, _HIGHEST_WALL_M * max(tangent, cotangent))
+
+
+def read_window(file: Any, geoid: str | None, images: Sequence[RadarImage], rays: Rays) -> DemWindow | None:
+    """None if the DEM has no heights near the images."""
+    height_m = images[0].rpc.height_off
+    metres = unit_m(file)
+    scale = file.scales[0] * metres
+    offset_m = file.offsets[0] * metres
+    widest = widest_reach(rays, height_m)
+    with stored_heights(file, *widest) as (stored, dataset):
+        surroundings = _overview(dataset, *widest)
+        if surroundings is None:
+            return None
+        span_m = _span_m(surroundings.values * scale + offset_m)
+        overview = _overview(dataset, *rays.reach(*span_m, _margin_m(rays, height_m, span_m)), surroundings)
+    if overview is None:
+        return None
+    window = overview.window
+    grid = stored.grid.cropped(window.row, window.col)
+    offsets, datum = _offsets(file, geoid, grid, window, images, offset_m)
+    serves_as_it_is = not stored.vrt and scale == 1 and not offsets.values.any()
+    dem = Dem(
+        stored=stored,
+        window=window,
+        scale=scale,
+        offsets=None if serves_as_it_is else offsets,
+        identity=_identity(file, grid, overview, scale, offsets),
+    )
+    return DemWindow(dem=dem, datum=datum, overview=overview, span_m=span_m)
+
+
+def _overview(dataset: Any, lon: Floats, lat: Floats, known: Overview | None = None) -> Overview | None:
+    window = window_around(dataset, *pixels_at(dataset, lon, lat))
+    if window is None:
+        return None
+    overview = known if known and known.window == window else Overview.read(dataset, window)
+    return None if np.isnan(overview.values).all() else overview
+
+
+def _span_m(heights: Floats) -> tuple[float, float]:
+    possible = heights[(heights >= POSSIBLE_M[0]) & (heights <= POSSIBLE_M[1])]
+    if not possible.size:
+        return _LAND_M
+    # A summit may stand between the pixels of an overview.
+    slack_m = _SLACK_M + 0.05 * float(np.ptp(possible))
+    return float(possible.min()) - slack_m, float(possible.max()) + slack_m
+
+
+def _steepest(rays: Rays, height_m: float) -> tuple[float, float]:
+    """The largest tangent and cotangent of the incidence angle, taken as at most 80 degrees."""
+    cotangents = rays.cotangents(height_m).clip(np.tan(np.radians(10)))
+    return float(1 / cotangents.min()), float(cotangents.max())
+
+
+def _margin_m(rays: Rays, height_m: float, span_m: tuple[float, float]) -> float:
+    """As far as a mountain outside the scene can lay itself over it, or cast its shadow into it."""
+    scene_m = float(np.linalg.norm(np.ptp(to_ecef(*rays.at(height_m), 0), axis=0)))
+    return max((span_m[1] - span_m[0]) * sum(_steepest(rays, height_m)), _LEAST_MARGIN * scene_m)
+
+
+def _offsets(
+    file: Any, geoid: str | None, grid: MapGrid, window: Block, images: Sequence[RadarImage], offset_m: float
+) -> tuple[LookupTable, str]:
+    """What to add to scaled heights over the window, and what was assumed."""
+    corner_rows, corner_cols = np.array([[0, window.rows, 0], [0, 0, window.cols]], float)
+    origin, *ends = to_ecef(*places_of(grid, corner_rows, corner_cols), 0)
+    down = _nodes(window.rows, float(np.linalg.norm(ends[0] - origin)))
+    across = _nodes(window.cols, float(np.linalg.norm(ends[1] - origin)))
+    lon, lat = places_of(grid, *np.meshgrid(down, across, indexing="ij"))
+    shift, datum = to_ellipsoid(file, geoid, lon, lat, _under(images, lon, lat))
+    return LookupTable(down, across, shift + offset_m, 0.0), datum
+
+
+def _nodes(pixels: int, length_m: float) -> Floats:
+    wanted = int(np.clip(length_m / _GEOID_STEP_M, *_GEOID_NODES))
+    return np.linspace(-0.5, pixels - 0.5, max(2, min(wanted, pixels // 2 + 1)))
+
+
+def _under(images: Sequence[RadarImage], lon: Floats, lat: Floats) -> Any:
+    """Which of these points the images show. The one nearest to an image's middle always counts."""
+    is_under = np.zeros(lon.shape, bool)
+    for image in images:
+        rpc = image.rpc
+        east = np.abs(unwrap_longitude(lon, rpc.long_off) - rpc.long_off) / abs(rpc.long_scale)
+        north = np.abs(lat - rpc.lat_off) / abs(rpc.lat_scale)
+        is_near = (east < 2) & (north < 2)  # further out, an RPC means nothing
+        is_under[is_near] |= image.shows(lon[is_near], lat[is_near], rpc.height_off)
+        middle_lon, middle_lat = rpc.to_ground(image.rows / 2, image.cols / 2, rpc.height_off)
+        distance = np.hypot(unwrap_longitude(lon, float(middle_lon)) - middle_lon, lat - middle_lat)
+        is_under.flat[distance.argmin()] = True
+    return is_under
+
+
+def _identity(file: Any, grid: MapGrid, overview: Overview, scale: float, offsets: LookupTable) -> str:
+    """A digest of the heights. Where they are too many to read, their files' versions count as well."""
+    digest = hashlib.blake2b(repr((grid, overview.window[2:], scale)).encode(), digest_size=12)
+    digest.update(overview.values.tobytes())
+    digest.update(offsets.values.astype(np.float32).tobytes())
+    if overview.is_reduced:
+        # A mosaic may name thousands of remote tiles, and each would take a request.
+        for name in (name for name in file.files if name == file.name or not is_virtual(name)):
+            with suppress(SarError, OSError):
+                digest.update(os.fsencode(locate(name).version()))
+    return digest.hexdigest()

@@ -1,0 +1,227 @@
+"""Requests with the logins, headers, cookies and proxies that GDAL would use."""
+
+import base64
+import netrc
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
+from typing import Any
+from urllib.parse import unquote, urljoin, urlsplit
+
+import requests
+import urllib3
+from requests.structures import CaseInsensitiveDict
+
+from sar_drivers.errors import SarError, cause
+from sar_drivers.files.remote.retries import Retries, TransientError
+from sar_drivers.files.remote.settings import Settings, gdal_setting
+
+_MOST_REDIRECTS = 20
+_CONNECT_TIMEOUT_S = 15
+_READ_TIMEOUT_S = 60
+#: The options of `/vsicurl?` that stand for the setting `GDAL_HTTP_<OPTION>`.
+_OPTIONS = (
+    "connecttimeout", "cookie", "header_file", "max_retry", "proxy", "proxyuserpwd",
+    "retry_codes", "retry_delay", "timeout", "unsafessl", "useragent",
+)  # fmt: skip
+_AUTHORITIES = ("GDAL_CURL_CA_BUNDLE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
+# Not a refused connection, an unknown host or a bad certificate: those are the user's to mend.
+_PASSING = (TimeoutError, ConnectionResetError, ConnectionAbortedError, BrokenPipeError)
+
+
+class HttpClient:
+    """For the host of `url`. `options` are those of a `/vsicurl?` name."""
+
+    def __init__(self, url: str, options: Mapping[str, str]) -> None:
+        self._home = urlsplit(url)
+        self._options = options
+        self.settings = Settings(
+            {f"GDAL_HTTP_{key.upper()}": options[key] for key in _OPTIONS if key in options}
+        )
+        #: What a request has needed that GDAL does not do unless these are set.
+        self._needed_settings: dict[str, str] = {}
+
+    @property
+    def missing_gdal_settings(self) -> dict[str, str]:
+        needed = self._needed_settings.items()
+        return {name: value for name, value in needed if not _is_set(name, value)}
+
+    @contextmanager
+    def request(
+        self, method: str, url: str, shown: str, byte_range: str | None = None
+    ) -> Iterator[requests.Response]:
+        """The answer at the end of all redirects. Raises TransientError for a failure that may pass."""
+        try:
+            with self._follow(method, url, shown, byte_range) as response:
+                code = response.status_code
+                if Retries.of(self.settings).covers(code):
+                    retry_after = response.headers.get("Retry-After", "")
+                    raise TransientError(f"{shown}: the server answers HTTP {code}", code, retry_after)
+                yield response
+        # None is chained: the libraries' own messages quote the whole URL, or a header.
+        except (OSError, urllib3.exceptions.HTTPError) as error:
+            root: BaseException = error
+            while root.__context__:
+                root = root.__context__
+            is_passing = isinstance(root, _PASSING) or isinstance(error, urllib3.exceptions.ProtocolError)
+            kind = TransientError if is_passing else SarError
+            raise kind(f"{shown}: cannot be reached: {cause(root)}") from None
+        except ValueError:
+            raise SarError(
+                f"{shown}: a header, token or redirect holds characters that HTTP forbids"
+            ) from None
+
+    def _follow(self, method: str, url: str, shown: str, byte_range: str | None) -> requests.Response:
+        """Redirects are followed here, so that each host gets its own credentials and no other's."""
+        visited = []
+        for _ in range(_MOST_REDIRECTS):
+            proxy = self.settings.proxy(url)
+            response = self._session.request(
+                method,
+                url,
+                auth=partial(self._add_headers, byte_range),
+                proxies={"http": proxy, "https": proxy} if proxy else None,
+                allow_redirects=False,
+                stream=True,
+                **self._connection_options(),
+            )
+            visited.append(response.url)
+            if not (target := self._session.get_redirect_target(response)):
+                if visited.count(visited[0]) > 1:  # back from a login, with a cookie
+                    self._needed_settings["GDAL_HTTP_COOKIEFILE"] = os.devnull
+                return response
+            response.close()
+            url = urljoin(url, target)
+        raise SarError(f"{shown}: the server redirects without end; is your login right?")
+
+    @cached_property
+    def _session(self) -> requests.Session:
+        session = requests.Session()
+        session.headers["Accept-Encoding"] = "identity"
+        with suppress(OSError):  # GDAL makes the file at its first login
+            for cookie in _cookies_in(self.settings.get("GDAL_HTTP_COOKIEFILE")):
+                session.cookies.set(**cookie)
+        return session
+
+    def _connection_options(self) -> dict[str, Any]:
+        settings = self.settings
+        connect_s = settings.number("GDAL_HTTP_CONNECTTIMEOUT", 0) or _CONNECT_TIMEOUT_S
+        read_s = settings.number("GDAL_HTTP_TIMEOUT", 0) or _READ_TIMEOUT_S
+        authorities = next(filter(None, map(settings.get, _AUTHORITIES)), True)
+        certificate = settings.get("GDAL_HTTP_SSLCERT")
+        key = settings.get("GDAL_HTTP_SSLKEY") or None
+        return {
+            "timeout": (connect_s, read_s),
+            "verify": False if settings.is_on("GDAL_HTTP_UNSAFESSL") else authorities,
+            "cert": (certificate, key) if certificate else None,
+        }
+
+    def _add_headers(
+        self, byte_range: str | None, request: requests.PreparedRequest
+    ) -> requests.PreparedRequest:
+        there = urlsplit(request.url or "")
+        is_home = _origin(there.scheme, there.hostname, there.port) == _origin(
+            self._home.scheme, self._home.hostname, self._home.port
+        )
+        headers = self._users_headers()
+        if not is_home:  # as in curl, these stay behind, and the other headers and GDAL_HTTP_COOKIE go along
+            headers.pop("Authorization", None)
+            headers.pop("Cookie", None)
+        cookies = [
+            request.headers.get("Cookie"),
+            headers.get("Cookie"),
+            self.settings.get("GDAL_HTTP_COOKIE"),
+        ]
+        if any(cookies):
+            headers["Cookie"] = "; ".join(filter(None, cookies))
+        if "Authorization" not in headers:
+            login = self._home_login() if is_home else ""
+            if login := login or self._netrc_login(there.hostname or ""):
+                headers["Authorization"] = login
+        if byte_range:
+            headers["Range"] = f"bytes={byte_range}"
+        request.headers.update(headers)
+        return request
+
+    def _users_headers(self) -> CaseInsensitiveDict[str]:
+        listed = self.settings.get("GDAL_HTTP_HEADERS")
+        lines = listed.splitlines() if "\n" in listed else _split_at_commas(listed)
+        if file := self.settings.get("GDAL_HTTP_HEADER_FILE"):
+            try:
+                with open(file, encoding="latin-1") as stream:
+                    lines += stream.read().splitlines()
+            except OSError as error:
+                raise SarError(f"{file}: GDAL_HTTP_HEADER_FILE cannot be read: {cause(error)}") from None
+        lines += [f"{key[7:]}:{value}" for key, value in self._options.items() if key.startswith("header.")]
+        lines.insert(0, f"User-Agent:{self.settings.get('GDAL_HTTP_USERAGENT')}")
+        lines.insert(0, f"Referer:{self._options.get('referer', '')}")
+        pairs = (line.partition(":") for line in lines)
+        return CaseInsensitiveDict({name.strip(): value.strip() for name, _, value in pairs if value.strip()})
+
+    def _home_login(self) -> str:
+        token = self.settings.get("GDAL_HTTP_BEARER").strip()
+        if token and self.settings.get("GDAL_HTTP_AUTH").upper() == "BEARER":
+            return f"Bearer {token}"
+        if self._home.username:
+            return _basic(f"{unquote(self._home.username)}:{unquote(self._home.password or '')}")
+        if login := self.settings.get("GDAL_HTTP_USERPWD"):
+            return _basic(login)
+        return f"Bearer {token}" if token and "GDAL_HTTP_AUTH" in self._needed_settings else ""
+
+    def try_the_token(self) -> bool:
+        """After a refusal, offer a token that GDAL would ignore. False if there is no such token."""
+        is_unused = self.settings.get("GDAL_HTTP_BEARER") and not self._home_login()
+        if is_unused:
+            self._needed_settings["GDAL_HTTP_AUTH"] = "BEARER"
+        return bool(is_unused)
+
+    def _netrc_login(self, host: str) -> str:
+        if not self.settings.is_on("GDAL_HTTP_NETRC", default=True):
+            return ""
+        named = self.settings.get("GDAL_HTTP_NETRC_FILE") or os.environ.get("NETRC")
+        for file in [named] if named else map(os.path.expanduser, ("~/.netrc", "~/_netrc")):
+            with suppress(OSError, netrc.NetrcParseError, UnicodeError):
+                if entry := netrc.netrc(file).authenticators(host):
+                    if named:
+                        self._needed_settings["GDAL_HTTP_NETRC_FILE"] = named
+                    return _basic(f"{entry[0]}:{entry[2]}")
+        return ""
+
+
+def _is_set(name: str, value: str) -> bool:
+    if name == "GDAL_HTTP_COOKIEFILE":  # either makes GDAL keep cookies along a chain of redirects
+        return bool(gdal_setting(name) or gdal_setting("GDAL_HTTP_COOKIEJAR"))
+    return gdal_setting(name).upper() == value.upper()
+
+
+def _origin(scheme: str, host: str | None, port: int | None) -> tuple[str, str | None, int]:
+    return scheme, host, port or (443 if scheme == "https" else 80)
+
+
+def _basic(login: str) -> str:
+    return f"Basic {base64.b64encode(login.encode()).decode()}"
+
+
+def _split_at_commas(headers: str) -> list[str]:
+    """A comma within quotes, or with no header's name after it, belongs to a value."""
+    pieces = re.findall(r'(?:"(?:\\.|[^"\\])*"|,(?!\s*"?[\w-]+:)|[^,])+', headers)
+    return [re.sub(r'\\(["\\])|"', lambda found: found[1] or "", piece) for piece in pieces]
+
+
+def _cookies_in(file: str) -> Iterator[dict[str, Any]]:
+    """Of a file in Netscape's format. The standard library's reader refuses some that curl takes."""
+    with open(file, encoding="latin-1") as stream:
+        lines = [line.rstrip("\r\n").removeprefix("#HttpOnly_") for line in stream]
+    for fields in (line.split("\t") for line in lines if not line.startswith("#")):
+        if len(fields) == 7 and fields[4].isdecimal():
+            domain, _, path, secure, expires, name, value = fields
+            yield {
+                "name": name,
+                "value": value,
+                "domain": domain if "." in domain else f"{domain}.local",  # as Python's jar spells it
+                "path": path,
+                "secure": secure == "TRUE",
+                "expires": int(expires) or None,
+            }

@@ -1,0 +1,1 @@
+"""The cache of generated VRTs that all the hosts share."""

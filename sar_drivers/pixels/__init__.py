@@ -1,0 +1,1 @@
+"""A layer's samples and power, from wherever the vendor stores them."""

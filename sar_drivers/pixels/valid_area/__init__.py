@@ -1,0 +1,1 @@
+"""Where an image holds echoes, as opposed to fill."""

@@ -1,0 +1,197 @@
+"""What a user asks for in every tool: this view of this layer, on this grid."""
+
+import os
+import re
+from dataclasses import dataclass
+from math import isfinite
+from numbers import Integral, Real
+from typing import Any
+
+from sar_drivers.errors import ArgumentError, SarError
+from sar_drivers.files import Location
+from sar_drivers.model.view_tables import VIEWS
+from sar_drivers.raster.geobox import BoundingBox, MapFrame, crs_text, frame_like
+from sar_drivers.raster.window import Block
+
+_WIDEST_FILTER = 99
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """Plain values that have been checked. `Request.of` takes them as users write them."""
+
+    view: str | None = None
+    layer: str | None = None
+    height_m: float | None = None
+    #: In azimuth and in range.
+    looks: tuple[int, int] = (1, 1)
+    #: The side of the speckle filter's window, in pixels of the result.
+    despeckle: int | None = None
+    window: Block | None = None
+    bbox: BoundingBox | None = None
+    #: Whether the grid is a map, as opposed to the image's own. The fields below hold only for a map.
+    is_map: bool = False
+    dem: str | None = None
+    geoid: str | None = None
+    crs: str | None = None
+    resolution_m: float | None = None
+    like: MapFrame | None = None
+    #: Without a resolution, pixels grow until neither side of the map has more of them than this.
+    longest_side: int | None = None
+
+    @property
+    def terrain_files(self) -> list[str]:
+        """The DEM and the geoid, as far as the user names them."""
+        return [name for name in (self.dem, self.geoid) if name and name != "copernicus"]
+
+    @property
+    def names_relative_paths(self) -> bool:
+        return not all(os.path.isabs(name) or "://" in name for name in self.terrain_files)
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        view: object = None,
+        layer: object = None,
+        height: object = None,
+        looks: object = (1, 1),
+        despeckle: object = None,
+        window: object = None,
+        bbox: object = None,
+        geocode: object = False,
+        dem: object = None,
+        geoid: object = None,
+        crs: object = None,
+        res: object = None,
+        like: object = None,
+    ) -> "Request":
+        """The keywords are those of the public functions. A wrong one raises SarError."""
+        _require_compatible(geoid=geoid, dem=dem, window=window, bbox=bbox, like=like, crs=crs, res=res)
+        return cls(
+            view=_view(view),
+            layer=_layer(layer),
+            height_m=_height(height),
+            looks=_looks(looks),
+            despeckle=_despeckle(despeckle),
+            window=_window(window),
+            bbox=_bbox(bbox),
+            is_map=yes_or_no("geocode", geocode) or any(given is not None for given in (dem, crs, res, like)),
+            dem=_raster_name("dem", dem, 'the path or URL of a raster of heights, or "copernicus"'),
+            geoid=_raster_name("geoid", geoid, "the path or URL of a raster of undulations"),
+            crs=None if crs is None else crs_text(crs),
+            resolution_m=_resolution(res),
+            like=None if like is None else frame_like(like),
+        )
+
+
+def wrong_argument(keyword: str, accepted: str, value: object) -> ArgumentError:
+    return ArgumentError(f"--{keyword} takes {accepted}, not {value!r:.80}")
+
+
+def yes_or_no(keyword: str, value: object) -> bool:
+    if value is not None and not (isinstance(value, Integral) or type(value).__name__ == "bool"):
+        raise wrong_argument(keyword, "True or False", value)
+    return bool(value)
+
+
+def is_whole(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _items(value: Any) -> tuple[Any, ...]:
+    try:
+        return () if isinstance(value, str) else tuple(value)
+    except TypeError:
+        return ()
+
+
+def _require_compatible(**options: object) -> None:
+    given = {keyword for keyword, value in options.items() if value is not None}
+    if "geoid" in given and "dem" not in given:
+        raise ArgumentError("--geoid needs --dem")
+    if {"window", "bbox"} <= given:
+        raise ArgumentError("give --window or --bbox, not both")
+    if "like" in given and (clashing := sorted(given & {"crs", "res", "bbox"})):
+        raise ArgumentError(f"--like sets the whole grid, so leave out --{clashing[0]}")
+
+
+def _view(view: object) -> str | None:
+    if view is None or view == "":
+        return None
+    if view not in VIEWS:
+        raise ArgumentError(f"there is no view {view!r:.80}; --view takes {', '.join(VIEWS)}")
+    return str(view)
+
+
+def _layer(layer: object) -> str | None:
+    if layer is not None and not isinstance(layer, str):
+        raise wrong_argument("layer", "the name of a layer, such as 'HH'", layer)
+    return layer or None
+
+
+def _height(height: Any) -> float | None:
+    if height is not None and not _is_number(height):
+        raise wrong_argument("height", "a number of metres above the ellipsoid", height)
+    return None if height is None else float(height)
+
+
+def _resolution(res: Any) -> float | None:
+    if res is not None and not (_is_number(res) and isfinite(res) and res > 0):
+        raise wrong_argument("res", "a number of metres above zero", res)
+    return None if res is None else float(res)
+
+
+def _looks(looks: Any) -> tuple[int, int]:
+    counts = (1, 1) if looks is None else (looks, looks) if is_whole(looks) else _items(looks)
+    if isinstance(looks, str) and (spelled := re.fullmatch(r"(\d+)(?:[xX](\d+))?", looks)):
+        counts = int(spelled[1]), int(spelled[2] or spelled[1])
+    if len(counts) != 2 or not all(is_whole(count) and count > 0 for count in counts):
+        raise wrong_argument("looks", "whole numbers of looks in azimuth and range, such as 4x4", looks)
+    return int(counts[0]), int(counts[1])
+
+
+def _despeckle(size: Any) -> int | None:
+    if size is not None and not (is_whole(size) and size % 2 and 3 <= size <= _WIDEST_FILTER):
+        raise wrong_argument("despeckle", f"an odd number of pixels from 3 to {_WIDEST_FILTER}", size)
+    return None if size is None else int(size)
+
+
+def _window(window: Any) -> Block | None:
+    if window is None:
+        return None
+    # rasterio's Window has the same order, and may hold its whole numbers as floats.
+    edges = _items(window.flatten() if hasattr(window, "col_off") else window)
+    if len(edges) != 4 or not all(_is_number(edge) and float(edge).is_integer() for edge in edges):
+        raise wrong_argument("window", "four whole numbers: column, row, width and height", window)
+    col, row, width, height = map(int, edges)
+    return Block(row, col, height, width)
+
+
+def _bbox(bbox: Any) -> BoundingBox | None:
+    if bbox is None:
+        return None
+    accepted = "west, south, east and north in degrees"
+    edges = _items(bbox)
+    if len(edges) != 4 or not all(map(_is_number, edges)):
+        raise wrong_argument("bbox", accepted, bbox)
+    west, south, east, north = map(float, edges)
+    if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 and abs(east) <= 360):
+        raise SarError(f"{west:g} {south:g} {east:g} {north:g} is no bounding box; --bbox takes {accepted}")
+    return west, south, east, north
+
+
+def _raster_name(keyword: str, name: object, accepted: str) -> str | None:
+    if name is None:
+        return None
+    if isinstance(name, Location):
+        return name.address
+    if not isinstance(name, str | os.PathLike) or not os.fspath(name):
+        raise wrong_argument(keyword, accepted, name)
+    # pathlib drops the "./" that tells a file of this name from the word that asks for the network.
+    is_file_named_so = isinstance(name, os.PathLike) and os.fsdecode(name) == "copernicus"
+    return os.path.join(os.curdir, "copernicus") if is_file_named_so else os.fsdecode(name)

@@ -1,0 +1,1 @@
+"""Several products' plans on one grid, in order of time."""

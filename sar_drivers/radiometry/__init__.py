@@ -1,0 +1,1 @@
+"""From power to a calibrated view, in the image's own geometry."""

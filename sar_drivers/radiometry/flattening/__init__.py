@@ -1,0 +1,1 @@
+"""Terrain flattening, layover and shadow, and the angles on the terrain."""

@@ -1,1 +1,0 @@
-"""DEMs, geoids, terrain flattening, layover and shadow."""

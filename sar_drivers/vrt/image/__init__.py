@@ -1,0 +1,1 @@
+"""A product's views in the images' own grids."""

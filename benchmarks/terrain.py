@@ -14,8 +14,8 @@ from helpers import relief
 from sar_drivers import SarWarning, read_product
 from sar_drivers.dem.ground import read_terrain
 from sar_drivers.parallel import in_order
-from sar_drivers.radiometry.flattening.tiles import TerrainCells
-from sar_drivers.raster.window import Block
+from sar_drivers.radiometry.flattening.tiles import Sweep
+from sar_drivers.raster.window import Window
 
 EOS_SCRIPT = Path(relief.__file__).with_name("with_eos.py")
 _WINDOW_SIDE = 2000
@@ -38,7 +38,7 @@ def real_hills(product, source, path):
     grid = read.layers[0].grid
     dem = relief.moved_under(grid, source, path)
     row, col = ((size - _WINDOW_SIDE) // 2 for size in (grid.rows, grid.cols))
-    return read.main_file.local_path, dem, Block(row, col, _WINDOW_SIDE, _WINDOW_SIDE)
+    return read.main_file.local_path, dem, Window(row, col, _WINDOW_SIDE, _WINDOW_SIDE)
 
 
 def factor_seconds(product, dem, window, cell_m):
@@ -47,7 +47,7 @@ def factor_seconds(product, dem, window, cell_m):
     start = time.perf_counter()
     terrain = read_terrain(dem, None, grid.fit.rpc.cropped(window.row, window.col, 1, 1), *window[2:])
     shape = grid.rows, grid.cols
-    cells = TerrainCells(
+    cells = Sweep(
         product, grid.model, shape, grid.scene_height_m, terrain.dem, terrain.span_m, "area", cell_m
     )
     wanted = cells.layout.cells_under(window)
@@ -57,4 +57,4 @@ def factor_seconds(product, dem, window, cell_m):
 
 
 if __name__ == "__main__":
-    print(factor_seconds(*sys.argv[1:3], Block(*map(int, sys.argv[3:7])), float(sys.argv[7])))
+    print(factor_seconds(*sys.argv[1:3], Window(*map(int, sys.argv[3:7])), float(sys.argv[7])))

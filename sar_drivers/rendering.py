@@ -17,7 +17,7 @@ from sar_drivers.radiometry.calibrate import block_shape, layout_of, numpy_dtype
 from sar_drivers.radiometry.despeckle import LeeFilter, filtered_reader
 from sar_drivers.raster.geotiff import Array, Layout
 from sar_drivers.raster.subset import Looks
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 _LARGEST_KEPT_BYTES = 31 << 20
 
@@ -41,13 +41,13 @@ class Renderer:
         """The view from the linear view, which is overwritten."""
         return shown_as(self.finish, linear) if self.finish else linear
 
-    def read(self, block: Block) -> Array:
+    def read(self, block: Window) -> Array:
         return self.shown(self.read_linear(block))
 
     def read_all(self) -> Array:
         """The whole result, on all cores."""
         layout = self.linear_layout
-        whole = Block(0, 0, layout.rows, layout.cols)
+        whole = Window(0, 0, layout.rows, layout.cols)
         values = np.empty((layout.bands, layout.rows, layout.cols), numpy_dtype(layout.dtype))
         blocks = whole.split(*self.block_shape)
         with closing(in_order(self.read, blocks)) as results:
@@ -111,7 +111,7 @@ def _linear_layout(resolved: Resolved) -> Layout:
 def _image_reader(resolved: Resolved, view: str, bands: list[int]) -> Iterator[Reader]:
     (part,) = resolved.parts
 
-    def read(block: Block) -> Array:
+    def read(block: Window) -> Array:
         planes = [reader(block) for reader in readers]
         return planes[0][None] if len(planes) == 1 else np.array(planes)
 
@@ -127,9 +127,9 @@ def _image_reader(resolved: Resolved, view: str, bands: list[int]) -> Iterator[R
 
 def _map_reader(mosaic: Mosaic, layout: Layout) -> Reader:
     dtype = numpy_dtype(layout.dtype)
-    whole = Block(0, 0, layout.rows, layout.cols)
+    whole = Window(0, 0, layout.rows, layout.cols)
 
-    def read(block: Block) -> Array:
+    def read(block: Window) -> Array:
         values = np.full((layout.bands, block.rows, block.cols), layout.nodata or 0, dtype)
         for tile in whole.tiles_over(block, mosaic.tile_px, mosaic.tile_px):
             shared = tile.overlap(block)

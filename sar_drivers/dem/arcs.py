@@ -29,14 +29,14 @@ class RadarImage(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rays:
+class RangeArcs:
     """Longitude and latitude as quadratics in height, with a column for each ray, image after image."""
 
     lon: Floats
     lat: Floats
 
     @classmethod
-    def of(cls, images: Sequence[RadarImage]) -> "Rays":
+    def of(cls, images: Sequence[RadarImage]) -> "RangeArcs":
         share = min(1, _IMAGES_WITH_ALL_RAYS / len(images))
         a_side = max(_FEWEST_RAYS_A_SIDE, round(_RAYS_A_SIDE * share**0.5))
         arcs = [_arcs(image, a_side, images[0].rpc.long_off) for image in images]

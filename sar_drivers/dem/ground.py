@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sar_drivers.dem.arcs import RadarImage, Rays
+from sar_drivers.dem.arcs import RadarImage, RangeArcs
 from sar_drivers.dem.copernicus import crops as copernicus
 from sar_drivers.dem.copernicus.crops import Bounds
 from sar_drivers.dem.heights import Dem
@@ -16,7 +16,7 @@ from sar_drivers.errors import SarError, redacted, warn
 from sar_drivers.geometry import Floats, Rpc, unwrap_longitude
 
 _RAY_STEPS = 96
-# A mosaic's rays would take hundreds of megabytes at once.
+# A mosaic's arcs would take hundreds of megabytes at once.
 _RAY_BATCHES = 8
 _TOLERATED_VOIDS = 0.02
 
@@ -88,14 +88,14 @@ def read_shared_terrain(
 ) -> Terrain:
     """One terrain for several images, each given by its RPC, rows and columns."""
     radar_images = [RadarImage(*image) for image in images]
-    rays = Rays.of(radar_images)
+    arcs = RangeArcs.of(radar_images)
     if address == copernicus.WORD:
-        window, crop = _fetch_window(geoid, radar_images, rays, box)
+        window, crop = _fetch_window(geoid, radar_images, arcs, box)
     else:
-        window, crop = _read_window(address, geoid, radar_images, rays), None
+        window, crop = _read_window(address, geoid, radar_images, arcs), None
     if window is None:
         raise _uncovered(address, radar_images)
-    hits, is_void = _hits(address, window, rays, radar_images)
+    hits, is_void = _hits(address, window, arcs, radar_images)
     wanted = np.column_stack([hits[:, :2], np.where(is_void, np.nan, hits[:, 2])])
     if box:
         wanted = _in_box(wanted, box, window, radar_images)
@@ -116,22 +116,22 @@ def read_shared_terrain(
 
 
 def _read_window(
-    address: str, geoid: str | None, images: Sequence[RadarImage], rays: Rays
+    address: str, geoid: str | None, images: Sequence[RadarImage], arcs: RangeArcs
 ) -> DemWindow | None:
     with open_map(address, "DEM") as file, reading(address):
-        return read_window(file, geoid, images, rays)
+        return read_window(file, geoid, images, arcs)
 
 
 def _fetch_window(
-    geoid: str | None, images: Sequence[RadarImage], rays: Rays, box: Outline | None
+    geoid: str | None, images: Sequence[RadarImage], arcs: RangeArcs, box: Outline | None
 ) -> tuple[DemWindow | None, copernicus.Crop]:
     height_m = images[0].rpc.height_off
-    bounds = Bounds.around(*widest_reach(rays, height_m))
+    bounds = Bounds.around(*widest_reach(arcs, height_m))
     if box:
-        bounds = bounds.within(Bounds.around(*near_reach(*box, rays, height_m))) or bounds
+        bounds = bounds.within(Bounds.around(*near_reach(*box, arcs, height_m))) or bounds
     grid = geoid or copernicus.geoid_crop(bounds)
     crop = copernicus.dem_crop(bounds)
-    window = _read_window(crop.path, grid, images, rays)
+    window = _read_window(crop.path, grid, images, arcs)
     crop.require(Bounds.around(*window.corners()) if window else bounds)
     crop.warn_of_doubts()
     if window and not geoid:
@@ -145,14 +145,16 @@ def _uncovered(address: str, images: Sequence[RadarImage]) -> SarError:
     return SarError(f"{address}: the DEM does not cover the scene, which lies around {place}")
 
 
-def _hits(address: str, window: DemWindow, rays: Rays, images: Sequence[RadarImage]) -> tuple[Floats, Floats]:
+def _hits(
+    address: str, window: DemWindow, arcs: RangeArcs, images: Sequence[RadarImage]
+) -> tuple[Floats, Floats]:
     """Where each ray meets the ground, and whether the DEM has a void there.
 
     In layover a pixel meets the ground several times, so each ray has two hits: its lowest and its highest.
     """
     heights, step_m = np.linspace(*window.span_m, _RAY_STEPS, retstep=True)
     batches = np.split(heights[:, None], _RAY_BATCHES)
-    ground = np.vstack([window.heights_at(*rays.at(batch)) for batch in batches])
+    ground = np.vstack([window.heights_at(*arcs.at(batch)) for batch in batches])
     is_void = np.isnan(ground)
     if is_void.all():
         raise _uncovered(address, images)
@@ -166,7 +168,7 @@ def _hits(address: str, window: DemWindow, rays: Rays, images: Sequence[RadarIma
     after = np.take_along_axis(clearance, steps, axis=0)
     fraction = np.clip(np.nan_to_num(before / (before - after)), 0, 1)
     met_m = heights[steps - 1] + fraction * step_m
-    hits = np.column_stack([values.T.ravel() for values in (*rays.at(met_m), met_m)])
+    hits = np.column_stack([values.T.ravel() for values in (*arcs.at(met_m), met_m)])
     return hits, np.take_along_axis(is_void, steps, axis=0).T.ravel()
 
 

@@ -17,7 +17,7 @@ from sar_drivers.geometry import Floats
 from sar_drivers.geometry.arrays import broadcast
 from sar_drivers.model import MapGrid
 from sar_drivers.model.lookup_table import LookupTable
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 Heights = NDArray[np.float32]
 
@@ -58,7 +58,7 @@ class Dem:
 
     stored: StoredHeights
     #: The part of `stored` that this is.
-    window: Block
+    window: Window
     #: Stored values times this, plus `offsets`, are metres above the ellipsoid.
     scale: float
     offsets: LookupTable | None
@@ -82,7 +82,7 @@ class Dem:
         """Rows and columns, counting pixel centres from 0."""
         return pixels_on(self.grid, self.rows, self.cols, *broadcast(lon, lat))
 
-    def read(self, block: Block) -> Heights:
+    def read(self, block: Window) -> Heights:
         """A new array, with NaN at voids and wherever the block reaches beyond the window."""
         heights = np.full((block.rows, block.cols), np.nan, np.float32)
         top, bottom = max(block.row, 0), min(block.row + block.rows, self.rows)
@@ -112,7 +112,7 @@ class Dem:
         cols = min(_TILE, self.cols - col)
         with reading(self.stored.name):
             dataset = self._tiles.dataset(self.stored.opened_as)
-            heights = read_values(dataset, Block(self.window.row + row, self.window.col + col, rows, cols))
+            heights = read_values(dataset, Window(self.window.row + row, self.window.col + col, rows, cols))
         heights *= self.scale
         if self.offsets is not None:
             heights += self.offsets.float32(np.arange(row, row + rows, 1.0), np.arange(col, col + cols, 1.0))

@@ -20,7 +20,7 @@ from sar_drivers.files import is_virtual, locate
 from sar_drivers.files.remote.vsicurl import with_side_files
 from sar_drivers.geometry import Floats, unwrap_longitude
 from sar_drivers.model import MapGrid
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 _READ_PIXELS_A_SIDE = 1500
 _RELATIVE_ARCHIVE = re.compile(r"(/vsi(zip|tar|gzip|7z|rar)/\{?)+(?![/{]|vsi)")
@@ -95,7 +95,7 @@ def places_of(grid: MapGrid, row: Floats, col: Floats) -> tuple[Floats, Floats]:
     return lon, lat
 
 
-def window_around(dataset: Any, row: Floats, col: Floats) -> Block | None:
+def window_around(dataset: Any, row: Floats, col: Floats) -> Window | None:
     """The part of a raster around some pixels."""
     finite = np.isfinite(row) & np.isfinite(col)
     if not finite.any():
@@ -104,7 +104,7 @@ def window_around(dataset: Any, row: Floats, col: Floats) -> Block | None:
     left = int(max(0, np.floor(col[finite].min()) - 2))
     bottom = int(min(dataset.height, np.ceil(row[finite].max()) + 3))
     right = int(min(dataset.width, np.ceil(col[finite].max()) + 3))
-    return Block(top, left, bottom - top, right - left) if bottom > top and right > left else None
+    return Window(top, left, bottom - top, right - left) if bottom > top and right > left else None
 
 
 @contextmanager
@@ -116,7 +116,7 @@ def reading(name: str) -> Iterator[None]:
         raise SarError(f"{name}: cannot be read; it may be cut short or damaged: {problem}") from None
 
 
-def read_values(dataset: Any, window: Block, shape: tuple[int, int] | None = None) -> NDArray[np.float32]:
+def read_values(dataset: Any, window: Window, shape: tuple[int, int] | None = None) -> NDArray[np.float32]:
     """Stored values, with NaN at voids."""
     stored = dataset.read(1, window=window.window, out_shape=shape, masked=True)
     with np.errstate(over="ignore"):  # the nodata value of a Float64 file
@@ -129,12 +129,12 @@ def read_values(dataset: Any, window: Block, shape: tuple[int, int] | None = Non
 class Overview:
     """A window of a raster, reduced if it is large."""
 
-    window: Block
+    window: Window
     #: Stored values, with NaN at voids.
     values: NDArray[np.float32]
 
     @classmethod
-    def read(cls, dataset: Any, window: Block) -> "Overview":
+    def read(cls, dataset: Any, window: Window) -> "Overview":
         shape = min(window.rows, _READ_PIXELS_A_SIDE), min(window.cols, _READ_PIXELS_A_SIDE)
         return cls(window, read_values(dataset, window, shape))
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sar_drivers.dem.arcs import RadarImage, Rays, widened
+from sar_drivers.dem.arcs import RadarImage, RangeArcs, widened
 from sar_drivers.dem.datum import to_ellipsoid, unit_m
 from sar_drivers.dem.heights import Dem
 from sar_drivers.dem.source import Overview, bilinear, pixels_at, places_of, window_around
@@ -19,7 +19,7 @@ from sar_drivers.files import is_virtual, locate
 from sar_drivers.geometry import Floats, to_ecef, unwrap_longitude
 from sar_drivers.model import MapGrid
 from sar_drivers.model.lookup_table import LookupTable
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 _LAND_M = (-500.0, 9000.0)
 #: Some DEMs go on down the sea floor.
@@ -64,30 +64,32 @@ class DemWindow:
         return bool(((row >= -1) & (row <= self.dem.rows) & (col >= -1) & (col <= self.dem.cols)).all())
 
 
-def widest_reach(rays: Rays, height_m: float) -> tuple[Floats, Floats]:
+def widest_reach(arcs: RangeArcs, height_m: float) -> tuple[Floats, Floats]:
     """Points that span all the land that could show in the images, or shade what does."""
-    return rays.reach(*_LAND_M, _HIGHEST_WALL_M * _steepest(rays, height_m)[0])
+    return arcs.reach(*_LAND_M, _HIGHEST_WALL_M * _steepest(arcs, height_m)[0])
 
 
-def near_reach(lon: Floats, lat: Floats, rays: Rays, height_m: float) -> tuple[Floats, Floats]:
+def near_reach(lon: Floats, lat: Floats, arcs: RangeArcs, height_m: float) -> tuple[Floats, Floats]:
     """Points that span all the land that could lay itself over these points, or shade them."""
-    tangent, cotangent = _steepest(rays, height_m)
+    tangent, cotangent = _steepest(arcs, height_m)
     return widened(lon, lat, _HIGHEST_WALL_M * max(tangent, cotangent))
 
 
-def read_window(file: Any, geoid: str | None, images: Sequence[RadarImage], rays: Rays) -> DemWindow | None:
+def read_window(
+    file: Any, geoid: str | None, images: Sequence[RadarImage], arcs: RangeArcs
+) -> DemWindow | None:
     """None if the DEM has no heights near the images."""
     height_m = images[0].rpc.height_off
     metres = unit_m(file)
     scale = file.scales[0] * metres
     offset_m = file.offsets[0] * metres
-    widest = widest_reach(rays, height_m)
+    widest = widest_reach(arcs, height_m)
     with stored_heights(file, *widest) as (stored, dataset):
         surroundings = _overview(dataset, *widest)
         if surroundings is None:
             return None
         span_m = _span_m(surroundings.values * scale + offset_m)
-        overview = _overview(dataset, *rays.reach(*span_m, _margin_m(rays, height_m, span_m)), surroundings)
+        overview = _overview(dataset, *arcs.reach(*span_m, _margin_m(arcs, height_m, span_m)), surroundings)
     if overview is None:
         return None
     window = overview.window
@@ -121,20 +123,20 @@ def _span_m(heights: Floats) -> tuple[float, float]:
     return float(possible.min()) - slack_m, float(possible.max()) + slack_m
 
 
-def _steepest(rays: Rays, height_m: float) -> tuple[float, float]:
+def _steepest(arcs: RangeArcs, height_m: float) -> tuple[float, float]:
     """The largest tangent and cotangent of the incidence angle, taken as at most 80 degrees."""
-    cotangents = rays.cotangents(height_m).clip(np.tan(np.radians(10)))
+    cotangents = arcs.cotangents(height_m).clip(np.tan(np.radians(10)))
     return float(1 / cotangents.min()), float(cotangents.max())
 
 
-def _margin_m(rays: Rays, height_m: float, span_m: tuple[float, float]) -> float:
+def _margin_m(arcs: RangeArcs, height_m: float, span_m: tuple[float, float]) -> float:
     """As far as a mountain outside the scene can lay itself over it, or cast its shadow into it."""
-    scene_m = float(np.linalg.norm(np.ptp(to_ecef(*rays.at(height_m), 0), axis=0)))
-    return max((span_m[1] - span_m[0]) * sum(_steepest(rays, height_m)), _LEAST_MARGIN * scene_m)
+    scene_m = float(np.linalg.norm(np.ptp(to_ecef(*arcs.at(height_m), 0), axis=0)))
+    return max((span_m[1] - span_m[0]) * sum(_steepest(arcs, height_m)), _LEAST_MARGIN * scene_m)
 
 
 def _offsets(
-    file: Any, geoid: str | None, grid: MapGrid, window: Block, images: Sequence[RadarImage], offset_m: float
+    file: Any, geoid: str | None, grid: MapGrid, window: Window, images: Sequence[RadarImage], offset_m: float
 ) -> tuple[LookupTable, str]:
     """What to add to scaled heights over the window, and what was assumed."""
     corner_rows, corner_cols = np.array([[0, window.rows, 0], [0, 0, window.cols]], float)

@@ -15,7 +15,7 @@ from sar_drivers.planning.plans import MapPlan
 from sar_drivers.raster.geotiff import Array
 from sar_drivers.raster.interpolate import Bilinear, linear_weights, strips
 from sar_drivers.raster.subset import Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # Range from orbit departs from a straight line by under 1 cm over this much ground.
 _WIDEST_STEP_M = 200
@@ -36,7 +36,7 @@ class ImageCoordinates:
         self._middle_m = (lowest + highest) / 2
         self._reach_m = max(highest - lowest, _LEAST_RELIEF_M)
 
-    def over(self, block: Block) -> "Patch":
+    def over(self, block: Window) -> "Patch":
         """The lattice is anchored to the whole map, so no point depends on the block that holds it."""
         (top, bottom), (left, right) = block.window
         lines = np.arange(top // self._step, ceil(bottom / self._step) + 1) * self._step
@@ -77,7 +77,7 @@ class _Heights:
         row, col = np.nan_to_num(dem.pixels_at(lon, lat), nan=-2, posinf=-2, neginf=-2)
         top = floor(row.min()) - 1
         left = floor(col.min()) - 1
-        block = Block(top, left, ceil(row.max()) + 2 - top, ceil(col.max()) + 2 - left)
+        block = Window(top, left, ceil(row.max()) + 2 - top, ceil(col.max()) + 2 - left)
         self.posts = dem.read(block) - np.float32(middle_m)
         _repeat_edges(self.posts, -top, dem.rows - 1 - top)
         _repeat_edges(self.posts.T, -left, dem.cols - 1 - left)
@@ -97,7 +97,12 @@ class Patch:
     """The coordinates of the points in one block of the map, relative to the cell `origin`."""
 
     def __init__(
-        self, block: Block, corner: tuple[int, int], step: int, terms: Floats, heights: _Heights | None = None
+        self,
+        block: Window,
+        corner: tuple[int, int],
+        step: int,
+        terms: Floats,
+        heights: _Heights | None = None,
     ) -> None:
         """`terms` has, for each power of height, the row and the column at each node of the lattice."""
         self._block = block

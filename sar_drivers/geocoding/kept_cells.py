@@ -17,7 +17,7 @@ from sar_drivers.planning.recipes import recipe_of
 from sar_drivers.radiometry.despeckle import LeeFilter, filtered_reader
 from sar_drivers.raster.geotiff import Array
 from sar_drivers.raster.subset import Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # Enough for the band of a large image that lies under one row of a map's tiles.
 _KEPT_BYTES = 160 << 20
@@ -79,7 +79,7 @@ class CellCache:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._blocks = OrderedDict[tuple[CellSource, Block], Future[Cells]]()
+        self._blocks = OrderedDict[tuple[CellSource, Window], Future[Cells]]()
         self._bytes = 0
         self._idle_readers: list[tuple[CellSource, Reader, ExitStack]] = []
 
@@ -87,9 +87,9 @@ class CellCache:
         while self._idle_readers:
             self._idle_readers.pop()[2].close()
 
-    def read(self, source: CellSource, window: Block) -> Cells:
+    def read(self, source: CellSource, window: Window) -> Cells:
         """The window may reach beyond the subset."""
-        whole = Block(0, 0, source.subset.rows, source.subset.cols)
+        whole = Window(0, 0, source.subset.rows, source.subset.cols)
         inside = window.intersection(whole)
         values = (np.empty if inside == window else np.zeros)((window.rows, window.cols), source.dtype)
         pieces = []
@@ -106,7 +106,7 @@ class CellCache:
             joined[shared.slices_in(window)] = True if is_valid is None else is_valid
         return Cells(values, joined)
 
-    def _blocks_of(self, source: CellSource, blocks: list[Block]) -> Iterator[tuple[Block, Cells]]:
+    def _blocks_of(self, source: CellSource, blocks: list[Window]) -> Iterator[tuple[Window, Cells]]:
         """Blocks that another thread is reading come last, so that both have work."""
         awaited = []
         for block in blocks:
@@ -118,7 +118,7 @@ class CellCache:
         for block, future in awaited:
             yield block, future.result()
 
-    def _fetch(self, source: CellSource, block: Block) -> Future[Cells]:
+    def _fetch(self, source: CellSource, block: Window) -> Future[Cells]:
         key = source, block
         with self._lock:
             if key in self._blocks:
@@ -135,7 +135,7 @@ class CellCache:
             raise
         return future
 
-    def _load(self, source: CellSource, block: Block) -> Cells:
+    def _load(self, source: CellSource, block: Window) -> Cells:
         with self._reader(source) as read:
             values = read(block)
         nodata = recipe_of(source.views.layer, source.view).nodata
@@ -168,5 +168,5 @@ class CellCache:
                 surplus[2].close()
 
 
-def _size(source: CellSource, block: Block) -> int:
+def _size(source: CellSource, block: Window) -> int:
     return block.rows * block.cols * source.dtype.itemsize

@@ -11,7 +11,7 @@ from sar_drivers.planning.bursts import valid_block
 from sar_drivers.planning.plan import Part
 from sar_drivers.planning.recipes import domain_of
 from sar_drivers.raster.geotiff import Array
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # So that a pixel on an image's very edge still counts where no other image has data.
 _LEAST_DEPTH_PX = 1e-2
@@ -30,13 +30,13 @@ class Mosaic:
         self._bands = bands
         self._cache = cache
         self._geocoders: dict[Part, Geocoder] = {}
-        self._valid_blocks: dict[Part, Block] = {}
+        self._valid_blocks: dict[Part, Window] = {}
         self._blends = domain_of(parts[0].group.layers[0], view) not in ("none", "phase")
         first = self._geocoder(parts[0])
         self._dtype = first.dtype
         self.tile_px = first.tile_px
 
-    def resample(self, block: Block) -> Resampled | None:
+    def resample(self, block: Window) -> Resampled | None:
         """A block of at most `tile_px` a side, or None if it misses every image."""
         under = self._under(block)
         if not under:
@@ -52,7 +52,7 @@ class Mosaic:
                 self._add(piece, self._taper(part, piece), values[inside], weights[inside])
         return Resampled(values, weights > 0, None)
 
-    def _under(self, block: Block) -> list[tuple[Part, Block]]:
+    def _under(self, block: Window) -> list[tuple[Part, Window]]:
         """The images that may reach a block, each with its share of it."""
         first = np.array([block.row, block.col])
         stop = first + np.array([block.rows, block.cols])
@@ -60,7 +60,7 @@ class Mosaic:
         stops = starts + self._extents[:, 2:]
         reaches = ((starts < stop) & (stops > first)).all(axis=1)
         under = [
-            (self._parts[index], block.overlap(Block(*self._extents[index].tolist())))
+            (self._parts[index], block.overlap(Window(*self._extents[index].tolist())))
             for index in np.flatnonzero(reaches).tolist()
         ]
         if len(under) < 2:
@@ -100,7 +100,7 @@ class Mosaic:
         return np.asarray(piece.is_valid * depth, np.float32)
 
 
-def _narrowed(block: Block, part: Part) -> Block | None:
+def _narrowed(block: Window, part: Part) -> Window | None:
     """The part of a block that an image may reach. A burst lies askew, and fills little of its extent."""
     plan = part.plan
     assert plan
@@ -121,4 +121,4 @@ def _narrowed(block: Block, part: Part) -> Block | None:
         return None
     top, bottom = lines[[rows.min(), rows.max() + 1]].tolist()
     left, right = pixels[[cols.min(), cols.max() + 1]].tolist()
-    return Block(top, left, bottom - top, right - left)
+    return Window(top, left, bottom - top, right - left)

@@ -23,7 +23,7 @@ from sar_drivers.radiometry.despeckle import LeeFilter
 from sar_drivers.raster.geotiff import Array
 from sar_drivers.raster.interpolate import LARGEST_ARRAY, Bilinear, nearest_index, strips
 from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # Bilinear samples this far apart, in cells, still give every cell some weight.
 _SAMPLE_SPACING = 1.5
@@ -79,7 +79,7 @@ class Geocoder:
         #: The side of the blocks in which it works best.
         self.tile_px = next((side for side in _TILE_SIDES_PX if side <= widest), _TILE_SIDES_PX[-1])
 
-    def resample(self, block: Block, *, with_places: bool = False) -> Resampled | None:
+    def resample(self, block: Window, *, with_places: bool = False) -> Resampled | None:
         """A block of at most `tile_px` a side, or None if it misses the image."""
         patch = self._coordinates.over(block)
         if not patch.may_touch(self._subset.rows, self._subset.cols):
@@ -116,7 +116,7 @@ class Geocoder:
         values[~is_valid] = 0
         return Resampled(values, is_valid, places)
 
-    def _window_of(self, points: Array, patch: Patch) -> tuple[Block, bool] | None:
+    def _window_of(self, points: Array, patch: Patch) -> tuple[Window, bool] | None:
         """The cells around the points, and whether some point lies beyond them or nowhere."""
         lowest = points.min(axis=(1, 2))
         has_voids = bool(np.isnan(lowest).any())
@@ -127,14 +127,14 @@ class Geocoder:
             return None
         top, left = (floor(edge) - 1 for edge in lowest + patch.origin)
         bottom, right = (ceil(edge) + 2 for edge in highest + patch.origin)
-        wanted = Block(top, left, bottom - top, right - left)
-        rimmed = Block(-_RIM, -_RIM, self._subset.rows + 2 * _RIM, self._subset.cols + 2 * _RIM)
+        wanted = Window(top, left, bottom - top, right - left)
+        rimmed = Window(-_RIM, -_RIM, self._subset.rows + 2 * _RIM, self._subset.cols + 2 * _RIM)
         window = wanted.intersection(rimmed)
         if window is None or min(window.rows, window.cols) <= _RIM:
             return None
         return window, has_voids or window != wanted
 
-    def _means(self, points: Array, cells: list[Cells], is_wanted: Array, clip_to: Block | None) -> Array:
+    def _means(self, points: Array, cells: list[Cells], is_wanted: Array, clip_to: Window | None) -> Array:
         """Over each wanted pixel's valid samples. NaN where it has none, or lies partly over a DEM's void."""
         count = self._samples[0] * self._samples[1]
         _, rows, cols = is_wanted.shape
@@ -155,11 +155,11 @@ class Geocoder:
                     mean[over_void] = np.nan
         return means
 
-    def _in_the_image(self, centres: Array, window: Block) -> Array:
+    def _in_the_image(self, centres: Array, window: Window) -> Array:
         rows, cols = self._subset.to_source(centres[0] + window.row, centres[1] + window.col)
         return np.array([rows, cols])
 
-    def _in_quarters(self, block: Block, with_places: bool) -> Resampled:
+    def _in_quarters(self, block: Window, with_places: bool) -> Resampled:
         shape = len(self._sources), block.rows, block.cols
         places = np.zeros((2, *shape[1:]), np.float32) if with_places else None
         whole = Resampled(np.zeros(shape, self.dtype), np.zeros(shape, bool), places)
@@ -229,7 +229,7 @@ def _coarsened(subset: Subset, further_looks: Array) -> Subset:
     down, across = np.where(skipped < size, skipped, 0).tolist()
     row_looks, col_looks = (further_looks * subset.looks).tolist()
     return Subset(
-        Block(window.row + down, window.col + across, window.rows - down, window.cols - across),
+        Window(window.row + down, window.col + across, window.rows - down, window.cols - across),
         Looks(row_looks, col_looks),
     )
 
@@ -253,7 +253,7 @@ def _summed(samples: Array) -> Array:
     return np.asarray(samples[0] if len(samples) == 1 else samples.sum(axis=0))
 
 
-def _clipped(points: Array, window: Block) -> Array:
+def _clipped(points: Array, window: Window) -> Array:
     """In place, with NaN at the window's corner."""
     points[np.isnan(points)] = 0
     for axis, size in zip(points, (window.rows, window.cols), strict=True):

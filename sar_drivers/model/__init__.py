@@ -13,8 +13,8 @@ from sar_drivers.model.pixels import (
     PagedRaster,
     Pixels,
     Polar,
-    Raster,
     Region,
+    Storage,
 )
 from sar_drivers.model.product import Layer, Product
 
@@ -40,8 +40,8 @@ __all__ = [
     "Product",
     "Quantity",
     "RadarGrid",
-    "Raster",
     "Region",
+    "Storage",
     "Table",
     "Uncalibrated",
     "Unlocated",

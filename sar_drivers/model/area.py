@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 Integers = NDArray[np.int64]
 
@@ -56,14 +56,14 @@ class Area:
     def is_whole(self) -> bool:
         return self.size == self.rows * self.cols
 
-    def runs(self, block: Block) -> tuple[Integers, Integers, Integers]:
+    def runs(self, block: Window) -> tuple[Integers, Integers, Integers]:
         """The row, start and stop of each run, counted from the block's corner and cut to the block."""
         first, last = np.searchsorted(self.edges, np.multiply(block.window[0], self.cols + 1))
         rows, cols = np.divmod(self.edges[first:last], self.cols + 1)
         cols = np.minimum(np.maximum(cols - block.col, 0), block.cols)
         return rows[::2] - block.row, cols[::2], cols[1::2]
 
-    def mask(self, block: Block) -> NDArray[np.bool_] | bool:
+    def mask(self, block: Window) -> NDArray[np.bool_] | bool:
         """Which of the block's pixels lie in the area: True for all, and False for none."""
         rows, starts, stops = self.runs(block)
         count = (stops - starts).sum()

@@ -20,7 +20,7 @@ NUMBERS = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Tiles:
+class Tiling:
     """How a file keeps a band in tiles or strips, for those who look at a few lines without GDAL."""
 
     rows: int
@@ -41,7 +41,7 @@ class DriverRaster:
 
     file: Location
     dtype: str
-    tiles: Tiles | None = field(default=None, compare=False)
+    tiles: Tiling | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,7 +119,7 @@ class ComputedRaster:
     chunks: tuple[int, int] | None = None
 
 
-Raster = DriverRaster | PagedRaster | Hdf5Raster | ComputedRaster
+Storage = DriverRaster | PagedRaster | Hdf5Raster | ComputedRaster
 
 
 class Region(NamedTuple):
@@ -137,7 +137,7 @@ class Region(NamedTuple):
 class Channel:
     """One band of a raster: value = (table(stored) * scale + offset) ** exponent."""
 
-    raster: Raster
+    raster: Storage
     band: int = 1
     #: None takes the whole raster. Otherwise all that lies outside these disjoint rectangles is nodata.
     regions: tuple[Region, ...] | None = None
@@ -201,9 +201,9 @@ def channels_of(pixels: Pixels) -> tuple[Channel, ...]:
     return (pixels.amplitude, pixels.phase) if isinstance(pixels, Polar) else (pixels,)
 
 
-def tiles_of(raster: Raster) -> Tiles | None:
+def tiling_of(raster: Storage) -> Tiling | None:
     if isinstance(raster, PagedRaster):
-        return Tiles(
+        return Tiling(
             rows=raster.page_rows,
             cols=raster.page_cols,
             index=raster.index,

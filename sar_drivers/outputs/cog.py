@@ -19,8 +19,8 @@ from sar_drivers.progress import tracked
 from sar_drivers.raster.geotiff import TILE, Array, Layout
 from sar_drivers.raster.pyramid import Pyramid, ScratchBand
 from sar_drivers.raster.tiff_directories import Directories
-from sar_drivers.raster.window import Block
-from sar_drivers.vrt.document import Band, Header, Label, as_given, render_vrt
+from sar_drivers.raster.window import Window
+from sar_drivers.vrt.document import Header, Label, VrtBand, as_given, render_vrt
 
 _TILES_AT_ONCE = 8
 # A tile whose sample of lines does not deflate to this share is stored, inside a Deflate stream. Floats
@@ -35,7 +35,7 @@ class _Run(NamedTuple):
 
     level: int
     pyramid: Pyramid
-    window: Block
+    window: Window
 
 
 def write_cog(
@@ -78,7 +78,7 @@ def _append(file: BinaryIO, tile: bytes) -> int:
 
 
 def _template(path: Path, layout: Layout, header: Header, labels: Sequence[Label], deflates: bool) -> Path:
-    bands = [Band(layout.dtype, (), layout.nodata)] * layout.bands
+    bands = [VrtBand(layout.dtype, (), layout.nodata)] * layout.bands
     rasterio.shutil.copy(
         render_vrt(1, 1, bands, as_given, header, labels).decode(errors="replace"),
         path,
@@ -114,7 +114,7 @@ class _Encoder:
             for tile in run.window.split(TILE, TILE)
         ]
 
-    def _tile(self, band: ScratchBand, tile: Block, values: Array) -> bytes:
+    def _tile(self, band: ScratchBand, tile: Window, values: Array) -> bytes:
         if band.has_data(tile):
             return self._encoded(values)
         self._blank_tile = self._blank_tile or self._encoded(values)

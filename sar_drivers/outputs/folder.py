@@ -24,8 +24,8 @@ from sar_drivers.outputs.manifest import (
     MANIFEST_NAME,
     UNFINISHED_NAME,
     Manifest,
-    Output,
     SourceRecord,
+    ViewFile,
     digest,
     source_location,
     stored_name,
@@ -104,7 +104,7 @@ class OutputFolder:
                 f"{other}{' with another query' * (str(other) == str(main_file))}; choose another folder"
             )
 
-    def surviving_outputs(self) -> list[Output]:
+    def surviving_outputs(self) -> list[ViewFile]:
         return [o for run in self._runs for o in run.outputs if is_ours(self._directory / o.file, "view")]
 
     def require_replaceable(self, names: Iterable[str]) -> None:

@@ -65,7 +65,7 @@ class SourceRecord:
 
 
 @dataclass(frozen=True)
-class Output:
+class ViewFile:
     layer: str
     polarisation: str | None
     view: str
@@ -81,7 +81,7 @@ class Manifest:
     options: dict[str, Any]
     #: Each choice of views and layers that was asked for, with the files that answer it.
     requests: dict[str, list[str]]
-    outputs: list[Output]
+    outputs: list[ViewFile]
     #: The folder beside the manifest that holds the support files, and the size of each.
     generation: str
     support_files: dict[str, int]
@@ -104,7 +104,7 @@ class Manifest:
     def load(cls, path: Path) -> "Manifest":
         try:
             values = json.loads(path.read_bytes())
-            values["outputs"] = [Output(**output) for output in values["outputs"]]
+            values["outputs"] = [ViewFile(**output) for output in values["outputs"]]
             values["sources"] = [SourceRecord(**source) for source in values["sources"]]
             values["terrain_sources"] = [SourceRecord(**file) for file in values.get("terrain_sources", ())]
             manifest = cls(**{name: values[name] for name in cls.__dataclass_fields__})

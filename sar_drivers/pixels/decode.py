@@ -9,11 +9,11 @@ import numpy as np
 from sar_drivers.model import Cartesian, Channel, Pixels, Polar, Region
 from sar_drivers.pixels.stored import Reader, stored_reader
 from sar_drivers.raster.geotiff import Array
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 
 @contextmanager
-def parts_reader(pixels: Channel | Cartesian, blank: float = 0) -> Iterator[Callable[[Block], list[Array]]]:
+def parts_reader(pixels: Channel | Cartesian, blank: float = 0) -> Iterator[Callable[[Window], list[Array]]]:
     """Gives arrays of (rows, cols, numbers), which between them hold a real sample, or I and then Q."""
     if isinstance(pixels, Channel):
         wanted = [(pixels, [pixels.band])]
@@ -34,7 +34,7 @@ def sample_reader(pixels: Pixels, blank: float = 0) -> Iterator[Reader]:
             yield lambda block: amplitude(block) * np.exp(1j * phase(block).astype(np.float32))
         return
 
-    def read(block: Block) -> Array:
+    def read(block: Window) -> Array:
         numbers = [part[..., index] for part in read_parts(block) for index in range(part.shape[2])]
         if len(numbers) == 1:
             return numbers[0]
@@ -51,7 +51,7 @@ def _channel_reader(channel: Channel, bands: Sequence[int], blank: float) -> Ite
     """`bands` of the channel's raster, each decoded as the channel is."""
     decode = _decoder(channel)
 
-    def read(block: Block) -> Array:
+    def read(block: Window) -> Array:
         stored = read_stored(block)
         values = decode(stored)
         if channel.nodata is None:
@@ -83,7 +83,7 @@ class _RegionReader:
         self._depth = depth
         self._blank = blank
 
-    def __call__(self, block: Block) -> Array:
+    def __call__(self, block: Window) -> Array:
         origin, size = np.array(block[:2]), np.array(block[2:])
         starts = np.maximum(self._regions[:, :2] - origin, 0)
         stops = np.minimum(self._regions[:, :2] + self._regions[:, 2:4] - origin, size)
@@ -91,13 +91,13 @@ class _RegionReader:
         starts, stops, shifts = starts[is_met], stops[is_met], self._regions[is_met, 4:]
         if len(shifts) == 1 and (stops - starts == size).all():
             row, col = (origin + shifts[0]).tolist()
-            return self._read(Block(row, col, block.rows, block.cols))
+            return self._read(Window(row, col, block.rows, block.cols))
 
         values = None
         for shift in np.unique(shifts, axis=0):
             is_alike = (shifts == shift).all(axis=1)
             first, last = starts[is_alike].min(axis=0), stops[is_alike].max(axis=0)
-            stored = self._read(Block(*(origin + first + shift).tolist(), *(last - first).tolist()))
+            stored = self._read(Window(*(origin + first + shift).tolist(), *(last - first).tolist()))
             if values is None:
                 values = np.full((*size, self._depth), self._blank, stored.dtype)
             placed = values[first[0] :, first[1] :]

@@ -16,7 +16,7 @@ from sar_drivers.files import Location
 from sar_drivers.model import PagedRaster
 from sar_drivers.model.pixels import NUMBERS
 from sar_drivers.raster.geotiff import Array
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 #: Streams over a server or an archive share caches that serve one thread at a time.
 STREAM_LOCK = threading.RLock()
@@ -69,17 +69,17 @@ class PageReader:
         self._pixel_bytes = self._depth * self._number.itemsize
         self._index = raster.index.reshape(-1, -(-raster.cols // raster.page_cols), 2)
 
-    def __call__(self, block: Block) -> Array:
+    def __call__(self, block: Window) -> Array:
         if not self._raster.has_line_bounds:
             return self._stored(block)
-        lines = self._stored(Block(block.row, 0, block.rows, self._raster.cols))
+        lines = self._stored(Window(block.row, 0, block.rows, self._raster.cols))
         first, last = lines[:, :2].reshape(-1, 4).view(">i4").T[..., None]
         samples = np.arange(*block.window[1]) - 1
         values = lines[:, slice(*block.window[1])]
         values[(samples < first) | (samples > last)] = 0
         return values
 
-    def _stored(self, block: Block) -> Array:
+    def _stored(self, block: Window) -> Array:
         height, width = self._raster.page_rows, self._raster.page_cols
         (top, bottom), (left, right) = block.window
         wanted = self._index[top // height : -(-bottom // height), left // width : -(-right // width)]

@@ -10,7 +10,7 @@ from sar_drivers.pixels.decode import parts_reader
 from sar_drivers.pixels.stored import Reader
 from sar_drivers.planning.recipes import dark_power
 from sar_drivers.raster.geotiff import Array
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # The steps from stored numbers to power stay in the processor's cache for so many pixels.
 _STRIP_PIXELS = 1 << 17
@@ -29,7 +29,7 @@ def power_reader(layer: Layer) -> Iterator[Reader]:
     pixels = layer.pixels.amplitude if isinstance(layer.pixels, Polar) else layer.pixels
     dark = dark_power(layer)
 
-    def read(block: Block) -> Array:
+    def read(block: Window) -> Array:
         parts = read_parts(block)
         power = np.empty((block.rows, block.cols), np.float32)
         height = max(1, _STRIP_PIXELS // block.cols)
@@ -41,7 +41,7 @@ def power_reader(layer: Layer) -> Iterator[Reader]:
         yield read
 
 
-def keep_valid(layer: Layer, block: Block, values: Array, dark: float | None) -> Array:
+def keep_valid(layer: Layer, block: Window, values: Array, dark: float | None) -> Array:
     """In place: `dark` for zeros inside the image, and 0 for NaN and all outside the valid area."""
     # One quick pass spares most blocks the rest. A NaN makes the minimum NaN.
     if dark and not (least := values.min()) > 0:

@@ -7,20 +7,20 @@ from contextlib import ExitStack, contextmanager
 import rasterio
 
 from sar_drivers.errors import SarError, cause
-from sar_drivers.model import DriverRaster, Hdf5Raster, Layer, PagedRaster, Raster
-from sar_drivers.model.pixels import ComputedRaster, channels_of, tiles_of
+from sar_drivers.model import DriverRaster, Hdf5Raster, Layer, PagedRaster, Storage
+from sar_drivers.model.pixels import ComputedRaster, channels_of, tiling_of
 from sar_drivers.parallel import PerThread
 from sar_drivers.pixels.pages import STREAM_LOCK, PageReader, byte_reader
 from sar_drivers.raster.geotiff import Array, gdal_errors
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
-Reader = Callable[[Block], Array]
+Reader = Callable[[Window], Array]
 
 
 def storage_chunks(layer: Layer) -> tuple[int, int]:
     """The rows and columns that are stored together. Reading whole multiples of them wastes nothing."""
     raster = channels_of(layer.pixels)[0].raster
-    if tiles := tiles_of(raster):
+    if tiles := tiling_of(raster):
         rows, cols = tiles.rows, tiles.cols
     elif isinstance(raster, Hdf5Raster) and raster.chunks:
         rows, cols = raster.chunks
@@ -30,7 +30,7 @@ def storage_chunks(layer: Layer) -> tuple[int, int]:
 
 
 @contextmanager
-def stored_reader(raster: Raster, bands: Sequence[int]) -> Iterator[Reader]:
+def stored_reader(raster: Storage, bands: Sequence[int]) -> Iterator[Reader]:
     """Gives (rows, cols, numbers), in any thread. The numbers are `bands`, or I and Q of a complex one."""
     if isinstance(raster, ComputedRaster):
         computed = raster.cells()
@@ -69,7 +69,7 @@ def _driver_reader(raster: DriverRaster, bands: Sequence[int]) -> Iterator[Reade
     datasets = PerThread(opened)
     settings = raster.file.gdal_settings
 
-    def read(block: Block) -> Array:
+    def read(block: Window) -> Array:
         with gdal_errors(raster.file, settings):
             values = datasets.get().read(list(bands), window=block.window)
         return _with_numbers_last(values[0] if len(bands) == 1 else values.transpose(1, 2, 0))
@@ -95,7 +95,7 @@ def _hdf5_reader(raster: Hdf5Raster) -> Iterator[Reader]:
         except (OSError, KeyError) as error:
             raise SarError(f"{file}: its pixels cannot be read: {cause(error)}") from error
 
-    def read(block: Block) -> Array:
+    def read(block: Window) -> Array:
         with reading():
             return _with_numbers_last(dataset[tuple(slice(*span) for span in block.window)])
 

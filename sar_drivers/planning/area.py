@@ -9,7 +9,7 @@ from sar_drivers.model import MapGrid
 from sar_drivers.planning.plans import LocatedImage
 from sar_drivers.raster.geobox import BoundingBox, box_outline
 from sar_drivers.raster.subset import Looks
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # More than any terrain displaces a scene.
 _NEAR_DEG = 0.5
@@ -29,7 +29,7 @@ def near_the_image(ring: Floats, box: BoundingBox) -> BoundingBox | None:
 
 def window_of_box(
     image: LocatedImage, box: BoundingBox, looks: Looks, terrain: Terrain | None, margin_px: Floats
-) -> Block | None:
+) -> Window | None:
     """The pixels that see a box, in whole cells that are the same as without it. None if there are none."""
     ground = terrain.hits[:, :2] if terrain else image.outline()
     lon, lat = box_outline(box)
@@ -46,7 +46,7 @@ def window_of_box(
     (top, left), (bottom, right) = np.clip([start, stop], 0, (image.rows, image.cols)).astype(int).tolist()
     if bottom <= top or right <= left:
         return None
-    return Block(top, left, bottom - top, right - left)
+    return Window(top, left, bottom - top, right - left)
 
 
 def _pixels_at(image: LocatedImage, lon: Floats, lat: Floats, terrain: Terrain | None) -> Floats:

@@ -8,7 +8,7 @@ from functools import cached_property
 from sar_drivers.model import Layer, RadarGrid
 from sar_drivers.model.pixels import channels_of
 from sar_drivers.planning.catalogue import LayerGroup, ProductViews
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +58,16 @@ def scenes_of(product_views: ProductViews) -> dict[str, list[LayerGroup]]:
     }
 
 
-def valid_block(layer: Layer) -> Block:
+def valid_block(layer: Layer) -> Window:
     """The rectangle around all that the annotation calls valid."""
     regions = channels_of(layer.pixels)[0].regions
     if not regions:
-        return Block(0, 0, layer.rows, layer.cols)
+        return Window(0, 0, layer.rows, layer.cols)
     top = min(region.row for region in regions)
     left = min(region.col for region in regions)
     bottom = max(region.row + region.rows for region in regions)
     right = max(region.col + region.cols for region in regions)
-    return Block(int(top), int(left), int(bottom - top), int(right - left))
+    return Window(int(top), int(left), int(bottom - top), int(right - left))
 
 
 def _is_burst(layer: Layer) -> bool:

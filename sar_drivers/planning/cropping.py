@@ -12,7 +12,7 @@ from sar_drivers.planning.bursts import JoinedGroup
 from sar_drivers.planning.catalogue import LayerGroup, ProductViews
 from sar_drivers.planning.images import LayerViews, range_runs_down
 from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 
 def stored_looks(group: LayerGroup, azimuth_looks: int, range_looks: int) -> Looks:
@@ -21,9 +21,9 @@ def stored_looks(group: LayerGroup, azimuth_looks: int, range_looks: int) -> Loo
     return Looks(azimuth_looks, range_looks)
 
 
-def make_subset(group: LayerGroup, window: Block | None, looks: Looks) -> Subset:
+def make_subset(group: LayerGroup, window: Window | None, looks: Looks) -> Subset:
     """Pixels that do not fill a cell at the far edges are left out, so that all cells are alike."""
-    file, window = group.product_views.file, window or Block(0, 0, group.rows, group.cols)
+    file, window = group.product_views.file, window or Window(0, 0, group.rows, group.cols)
     (top, bottom), (left, right) = window.window
     if not (0 <= top < bottom <= group.rows and 0 <= left < right <= group.cols):
         raise SarError(

@@ -41,7 +41,7 @@ class SeenFromOrbit(SensorModel):
         return self.track.state(time_s)[0] - points
 
 
-def sighted_model(product: Product, grid: RadarGrid) -> SensorModel:
+def with_line_of_sight(product: Product, grid: RadarGrid) -> SensorModel:
     """The grid's model, with the best line of sight that the product gives. Warns if that is in doubt."""
     model = grid.model
     if type(model).to_antenna is not SensorModel.to_antenna:

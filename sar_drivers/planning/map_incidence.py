@@ -16,7 +16,7 @@ from sar_drivers.radiometry.flattening.layers import Topography, computed_layer
 from sar_drivers.radiometry.flattening.map_incidence import incidence_on_map
 from sar_drivers.radiometry.flattening.tiles import CELL_M, power_of_two
 from sar_drivers.raster.geobox import MapFrame
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 _NAME = "local_incidence_angle"
 _PIECE_M, _PIECE_POSTS = 5000, 1500
@@ -26,7 +26,7 @@ def is_local_incidence(group: LayerGroup) -> bool:
     return group.is_computed and group.name.startswith(_NAME)
 
 
-def local_incidence_on(frame: MapFrame, name: str, images: Sequence[tuple[LayerGroup, Block]]) -> LayerGroup:
+def local_incidence_on(frame: MapFrame, name: str, images: Sequence[tuple[LayerGroup, Window]]) -> LayerGroup:
     """One geocoded layer in place of those of some images, each of which reaches a block of the frame.
 
     It lies on the frame's pixels, or on cells of them if they are fine.
@@ -42,17 +42,17 @@ def local_incidence_on(frame: MapFrame, name: str, images: Sequence[tuple[LayerG
     post_m = post_spacing_m(dem, image.fit.rpc.long_off, image.fit.rpc.lat_off)
     piece = power_of_two(min(_PIECE_M, _PIECE_POSTS * post_m) / (looks * pixel_m), 16, 256)
 
-    def read(block: Block) -> NDArray[np.float32]:
+    def read(block: Window) -> NDArray[np.float32]:
         degrees = np.full(block[2:], np.nan, np.float32)
         for part in block.split(piece, piece):
-            pixels = Block(*(looks * edge for edge in part))
+            pixels = Window(*(looks * edge for edge in part))
             known = degrees[part.slices_in(block)]
             for burst, extent in images:
                 if burst.topography and extent.intersection(pixels) and np.isnan(known).any():
                     np.copyto(known, angles(burst.topography, part), where=np.isnan(known))
         return degrees
 
-    def angles(under: Topography, block: Block) -> NDArray[np.float32]:
+    def angles(under: Topography, block: Window) -> NDArray[np.float32]:
         try:
             return incidence_on_map(dem, under.grid, under.model, grid, block)
         except GeometryError as error:

@@ -29,7 +29,7 @@ from sar_drivers.raster.geobox import (
     zone_of,
 )
 from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # In pixels of the map: it ends on a whole one, its kernel reaches one further, and both lie askew.
 _MARGIN_MAP_PX = 4
@@ -46,7 +46,7 @@ class Part:
     #: How it is warped onto the whole map. None in the image's own grid.
     plan: MapPlan | None = None
     #: The pixels of the map that it can reach.
-    extent: Block | None = None
+    extent: Window | None = None
     #: The side of the speckle filter's window, if there is one.
     despeckle: int | None = None
 
@@ -99,7 +99,7 @@ def incidence_part(parts: Sequence[Part], name: str) -> Part:
     """In place of these parts of the layer of local incidence: one that is made on the map itself."""
     assert parts[0].plan
     frame = parts[0].plan.frame
-    whole = Block(0, 0, frame.rows, frame.cols)
+    whole = Window(0, 0, frame.rows, frame.cols)
     group = local_incidence_on(frame, name, [(part.group, part.extent or whole) for part in parts])
     # Its pixels are the map's or larger, so no kernel must widen.
     plan = replace(MapPlan.of(LocatedImage.of(group), None, frame), scales=(1.0, 1.0))
@@ -108,13 +108,13 @@ def incidence_part(parts: Sequence[Part], name: str) -> Part:
 
 def boxed_window(
     image: LocatedImage, box: BoundingBox, looks: Looks, terrain: Terrain | None, margin_px: Floats
-) -> Block:
+) -> Window:
     if (window := window_of_box(image, box, looks, terrain, margin_px)) is None:
         raise OutsideError(f"{image.file}: lies outside the bounding box")
     return window
 
 
-def _part(image: _Placed, frame: MapFrame, box: BoundingBox | None, window: Block | None) -> Part:
+def _part(image: _Placed, frame: MapFrame, box: BoundingBox | None, window: Window | None) -> Part:
     plan = MapPlan.of(image.whole, image.terrain, frame)
     if box and not window:
         margin_px = np.maximum(_MARGIN_MAP_PX / np.array(plan.scales), 2 * np.array(image.looks))
@@ -122,7 +122,7 @@ def _part(image: _Placed, frame: MapFrame, box: BoundingBox | None, window: Bloc
     return Part(image.group, make_subset(image.group, window, image.looks), plan, _extent(image, frame))
 
 
-def _extent(image: _Placed, frame: MapFrame) -> Block:
+def _extent(image: _Placed, frame: MapFrame) -> Window:
     # The ground is known at some points only, and a summit between them lies elsewhere.
     relief_m = float(np.ptp(image.terrain.relief_m)) if image.terrain else 0
     margin_px = _MARGIN_MAP_PX + ceil(relief_m / min(frame.pixel_m))

@@ -16,7 +16,7 @@ from sar_drivers.model.footprints import outline
 from sar_drivers.outputs.gcps import georeference
 from sar_drivers.planning.catalogue import LayerGroup
 from sar_drivers.raster.geobox import MapFrame
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 _OUTLINE_STEPS = 16
 _SAME_PX = 1e-3
@@ -42,7 +42,7 @@ class LocatedImage:
             raise SarError(f"{file}: has no usable RPC; warp its VRT by the GCPs, with `gdalwarp -tps`")
         return cls(file, group.rows, group.cols, fit.rpc)
 
-    def cropped(self, window: Block) -> "LocatedImage":
+    def cropped(self, window: Window) -> "LocatedImage":
         model = self.model.cropped(window.row, window.col, 1, 1)
         return LocatedImage(self.file, window.rows, window.cols, model)
 

@@ -11,7 +11,7 @@ from sar_drivers.errors import ArgumentError, SarError
 from sar_drivers.files import Location
 from sar_drivers.model.view_tables import VIEWS
 from sar_drivers.raster.geobox import BoundingBox, MapFrame, crs_text, frame_like
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 _WIDEST_FILTER = 99
 
@@ -27,7 +27,7 @@ class Request:
     looks: tuple[int, int] = (1, 1)
     #: The side of the speckle filter's window, in pixels of the result.
     despeckle: int | None = None
-    window: Block | None = None
+    window: Window | None = None
     bbox: BoundingBox | None = None
     #: Whether the grid is a map, as opposed to the image's own. The fields below hold only for a map.
     is_map: bool = False
@@ -161,7 +161,7 @@ def _despeckle(size: Any) -> int | None:
     return None if size is None else int(size)
 
 
-def _window(window: Any) -> Block | None:
+def _window(window: Any) -> Window | None:
     if window is None:
         return None
     # rasterio's Window has the same order, and may hold its whole numbers as floats.
@@ -169,7 +169,7 @@ def _window(window: Any) -> Block | None:
     if len(edges) != 4 or not all(_is_number(edge) and float(edge).is_integer() for edge in edges):
         raise wrong_argument("window", "four whole numbers: column, row, width and height", window)
     col, row, width, height = map(int, edges)
-    return Block(row, col, height, width)
+    return Window(row, col, height, width)
 
 
 def _bbox(bbox: Any) -> BoundingBox | None:

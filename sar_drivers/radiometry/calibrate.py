@@ -18,7 +18,7 @@ from sar_drivers.planning.recipes import Recipe, dark_amplitude, recipe_of
 from sar_drivers.raster.averaging import cell_means, multilook
 from sar_drivers.raster.geotiff import TILE, Array, Layout
 from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # What one step reads, of an image stored in tiles and in lines. It stays in the processor's cache.
 _TILED_STEP, _LINED_STEP = (128, 4096), (64, 8192)
@@ -70,14 +70,14 @@ def _dtype(recipe: Recipe, subset: Subset) -> str:
     return "Float32" if recipe.shown_as == "amplitude" and subset.looks != (1, 1) else recipe.dtype
 
 
-def _centres(subset: Subset, cells: Block) -> tuple[Floats, Floats]:
+def _centres(subset: Subset, cells: Window) -> tuple[Floats, Floats]:
     """The rows and the columns of the cells' centres in the image."""
     return subset.to_source(*(np.arange(*span, dtype=np.float64) for span in cells.window))
 
 
 @contextmanager
 def _power_cells(views: LayerViews, recipe: Recipe, subset: Subset) -> Iterator[Reader]:
-    def read(cells: Block) -> Array:
+    def read(cells: Window) -> Array:
         pixels = subset.source_of(cells)
         values = read_power(pixels)
         if recipe.is_flattened:
@@ -104,7 +104,7 @@ def _sample_cells(layer: Layer, recipe: Recipe, subset: Subset) -> Iterator[Read
     blank = layer.meaning.nodata if isinstance(layer.meaning, Quantity) else None
     dark = dark_amplitude(layer, recipe.dtype) if recipe.shown_as == "amplitude" else None
 
-    def read(cells: Block) -> Array:
+    def read(cells: Window) -> Array:
         block = subset.source_of(cells)
         samples = keep_valid(layer, block, read_samples(block), dark)
         if dtype.kind in "iu" and not np.can_cast(samples.dtype, dtype):
@@ -119,7 +119,7 @@ def _sample_cells(layer: Layer, recipe: Recipe, subset: Subset) -> Iterator[Read
         yield read
 
 
-def read_in_steps(read: Reader, layer: Layer, looks: Looks, cells: Block) -> Array:
+def read_in_steps(read: Reader, layer: Layer, looks: Looks, cells: Window) -> Array:
     """A block of any size from a reader of cells, in steps that suit how the layer is stored."""
     is_lined = storage_chunks(layer)[0] == 1
     rows, cols = _LINED_STEP if is_lined else _TILED_STEP

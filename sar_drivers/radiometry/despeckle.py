@@ -21,7 +21,7 @@ from sar_drivers.radiometry.speckle import equivalent_looks
 from sar_drivers.raster.averaging import cell_means
 from sar_drivers.raster.geotiff import Array
 from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # A target is held against a window at least this wide: it would fill a smaller one, and pass for its mean.
 _BACKGROUND_CELLS = 15
@@ -127,7 +127,7 @@ def filtered_reader(views: LayerViews, view: str, subset: Subset, lee: LeeFilter
     first_row = (subset.window.row - whole.window.row) // subset.looks.rows
     first_col = (subset.window.col - whole.window.col) // subset.looks.cols
 
-    def read_filtered(block: Block) -> Array:
+    def read_filtered(block: Window) -> Array:
         block = block._replace(row=block.row + first_row, col=block.col + first_col)
         values = _filtered(partial(read_in_steps, read_power, views.layer, whole.looks), whole, lee, block)
         if recipe.nodata != 0:
@@ -150,15 +150,15 @@ def _over_the_image(subset: Subset, views: LayerViews) -> Subset:
     left %= across
     bottom = max(bottom, views.layer.rows - (views.layer.rows - top) % down)
     right = max(right, views.layer.cols - (views.layer.cols - left) % across)
-    return Subset(Block(top, left, bottom - top, right - left), subset.looks)
+    return Subset(Window(top, left, bottom - top, right - left), subset.looks)
 
 
-def _filtered(read: Reader, whole: Subset, lee: LeeFilter, block: Block) -> Array:
-    as_cells = Subset(Block(0, 0, whole.rows, whole.cols), lee.cell)
+def _filtered(read: Reader, whole: Subset, lee: LeeFilter, block: Window) -> Array:
+    as_cells = Subset(Window(0, 0, whole.rows, whole.cols), lee.cell)
     (top, bottom), (left, right) = block.window
     top //= lee.cell.rows
     left //= lee.cell.cols
-    cells = Block(top, left, -(-bottom // lee.cell.rows) - top, -(-right // lee.cell.cols) - left)
+    cells = Window(top, left, -(-bottom // lee.cell.rows) - top, -(-right // lee.cell.cols) - left)
     needed = _values_of(cells.grown(lee.reach), lee.cell)
     inside = needed.overlap(as_cells.window)
     power = np.zeros(needed[2:], np.float32)
@@ -171,8 +171,10 @@ def _filtered(read: Reader, whole: Subset, lee: LeeFilter, block: Block) -> Arra
     return filtered[block.slices_in(covered)]
 
 
-def _values_of(cells: Block, cell: Looks) -> Block:
-    return Block(cells.row * cell.rows, cells.col * cell.cols, cells.rows * cell.rows, cells.cols * cell.cols)
+def _values_of(cells: Window, cell: Looks) -> Window:
+    return Window(
+        cells.row * cell.rows, cells.col * cell.cols, cells.rows * cell.rows, cells.cols * cell.cols
+    )
 
 
 def _without_rim(values: Array, rim: int) -> Array:

@@ -18,7 +18,7 @@ from sar_drivers.model.meaning import LOOKS_ITEM
 from sar_drivers.pixels.power import power_reader
 from sar_drivers.raster.geotiff import Array
 from sar_drivers.raster.subset import Looks
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # Patches of 4 x 4 tiles are read at these shares of each side. Most tiles this small lie on uniform ground.
 _PLACES = (0.25, 0.5, 0.75)
@@ -93,14 +93,14 @@ def _measure(layer: Layer) -> Speckle:
 
 def _sample_tiles(layer: Layer) -> Array:
     """Power, as an array of tiles, rows and columns."""
-    image = Block(0, 0, layer.rows, layer.cols)
+    image = Window(0, 0, layer.rows, layer.cols)
     tops, lefts = (
         sorted({int(share * side) // _PATCH_PX * _PATCH_PX for share in _PLACES}) for side in image[2:]
     )
     tiles = []
     with power_reader(layer) as read:
         for top, left in pairs(tops, lefts):
-            patch = Block(top, left, _PATCH_PX, _PATCH_PX).overlap(image)
+            patch = Window(top, left, _PATCH_PX, _PATCH_PX).overlap(image)
             power = read(patch)
             tiles += [power[tile.slices_in(patch)] for tile in patch.split(_TILE_PX, _TILE_PX)]
     usable = [tile for tile in tiles if np.count_nonzero(tile) > _LEAST_VALID * _TILE_PX**2]

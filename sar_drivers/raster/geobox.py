@@ -16,7 +16,7 @@ from sar_drivers.dem.source import horizontal_crs, open_map
 from sar_drivers.errors import ArgumentError, OutsideError, SarError
 from sar_drivers.geometry import Floats, to_ecef, unwrap_longitude
 from sar_drivers.model import MapGrid
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 #: West, south, east and north, in degrees. West lies east of east across 180 degrees.
 BoundingBox = tuple[float, float, float, float]
@@ -45,7 +45,7 @@ class MapFrame:
         unit_m = self.unit_m
         return float(np.hypot(rx, dy)) * unit_m, float(np.hypot(dx, ry)) * unit_m
 
-    def cropped(self, block: Block) -> "MapFrame":
+    def cropped(self, block: Window) -> "MapFrame":
         return MapFrame(self.grid.cropped(block.row, block.col), block.rows, block.cols)
 
     def to_lon_lat(self, line: Floats, pixel: Floats) -> tuple[Floats, Floats]:
@@ -63,7 +63,7 @@ class MapFrame:
         points = _project(CRS.from_user_input(self.grid.crs), lon, lat, middle_x)
         return np.asarray(np.linalg.solve(affine[:, 1:], points - affine[:, :1])[::-1])
 
-    def block_around(self, lon: Floats, lat: Floats, margin_px: int = 0) -> Block | None:
+    def block_around(self, lon: Floats, lat: Floats, margin_px: int = 0) -> Window | None:
         """The pixels that hold these points, or None if all lie outside."""
         pixels = self.from_lon_lat(lon, lat)
         shape = self.rows, self.cols
@@ -71,7 +71,7 @@ class MapFrame:
         bottom, right = np.clip(np.ceil(pixels.max(axis=1) - _SNAP_PX) + margin_px, 0, shape).astype(int)
         if bottom <= top or right <= left:
             return None
-        return Block(int(top), int(left), int(bottom - top), int(right - left))
+        return Window(int(top), int(left), int(bottom - top), int(right - left))
 
     @property
     def bbox(self) -> BoundingBox:

@@ -18,7 +18,7 @@ from rasterio.dtypes import dtype_fwd, typename_rev
 from sar_drivers.errors import SarError, cause
 from sar_drivers.parallel import PerThread, in_order
 from sar_drivers.progress import tracked
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 Array = NDArray[Any]
 TILE = 256
@@ -67,11 +67,11 @@ def gdal_errors(file: object, settings: Mapping[str, str] | None = None) -> Iter
 
 
 @contextmanager
-def shared_reader(path: Path | str) -> Iterator[Callable[[Block], Array]]:
+def shared_reader(path: Path | str) -> Iterator[Callable[[Window], Array]]:
     """Reads all the bands of a block, from any thread."""
     datasets = PerThread(lambda: rasterio.open(path, sharing=False))
 
-    def read(block: Block) -> Array:
+    def read(block: Window) -> Array:
         with rasterio.Env(**_NO_SIDE_FILES):  # a new thread has no handler for GDAL's messages
             return np.asarray(datasets.get().read(window=block.window))
 
@@ -85,13 +85,13 @@ def shared_reader(path: Path | str) -> Iterator[Callable[[Block], Array]]:
 def write_blocks(
     path: Path,
     layout: Layout,
-    compute: Callable[[Block], Array],
+    compute: Callable[[Window], Array],
     description: str,
     shape: tuple[int, int] = (TILE, 8 * TILE),
 ) -> None:
     """A tiled GeoTIFF whose blocks of (bands, rows, cols), of at most `shape`, come from `compute`."""
     require_room(path, layout.tiled_bytes)
-    blocks = Block(0, 0, layout.rows, layout.cols).split(*shape)
+    blocks = Window(0, 0, layout.rows, layout.cols).split(*shape)
     profile = {"height": layout.rows, "width": layout.cols, "count": layout.bands, "nodata": layout.nodata}
     profile |= {"dtype": dtype_fwd[typename_rev[layout.dtype]], "blockxsize": TILE, "blockysize": TILE}
     with ExitStack() as stack:

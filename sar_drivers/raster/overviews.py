@@ -21,7 +21,7 @@ from sar_drivers.radiometry.calibrate import block_shape, read_in_steps, view_re
 from sar_drivers.raster.averaging import averaged
 from sar_drivers.raster.geotiff import Array, Layout, gdal_session, shared_reader, write_blocks
 from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 
 def write_multilooks(product: Product, views: LayerViews, power: str, targets: Mapping[int, Path]) -> None:
@@ -32,7 +32,7 @@ def write_multilooks(product: Product, views: LayerViews, power: str, targets: M
     full = Layout(layer.rows, layer.cols, 1, "Float32", 0)
     with gdal_session(product.main_file), TemporaryDirectory(dir=first.parent) as scratch:
         finest = Path(scratch, "power.tif")
-        with view_reader(views, power, Subset(Block(0, 0, layer.rows, layer.cols), Looks())) as read:
+        with view_reader(views, power, Subset(Window(0, 0, layer.rows, layer.cols), Looks())) as read:
             halved = halved_reader(read, full, "linear")
             write_blocks(
                 finest,
@@ -61,9 +61,9 @@ def half_layout(layout: Layout) -> Layout:
 def halved_reader(read: Reader, layout: Layout, domain: Domain) -> Reader:
     """Reads the cells of the next level. `layout` is that of what `read` gives."""
 
-    def read_cells(cells: Block) -> Array:
+    def read_cells(cells: Window) -> Array:
         down, across = _Span(cells.row, cells.rows, layout.rows), _Span(cells.col, cells.cols, layout.cols)
-        values = read(Block(down.start, across.start, down.length, across.length))
+        values = read(Window(down.start, across.start, down.length, across.length))
         if domain == "none":
             return values[..., down.middles[:, None], across.middles]
 

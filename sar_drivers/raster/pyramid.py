@@ -12,7 +12,7 @@ from sar_drivers.progress import tracked
 from sar_drivers.radiometry.calibrate import numpy_dtype
 from sar_drivers.raster.geotiff import TILE, Array, Layout
 from sar_drivers.raster.overviews import half_layout, halved_reader
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.rendering import Renderer
 from sar_drivers.vrt.image.compose import overview_factors
 
@@ -24,17 +24,17 @@ class ScratchBand:
 
     def __init__(self, path: Path, layout: Layout, block_shape: tuple[int, int]) -> None:
         self.layout = replace(layout, bands=1)
-        self.whole = Block(0, 0, layout.rows, layout.cols)
+        self.whole = Window(0, 0, layout.rows, layout.cols)
         self.blocks = self.whole.split(*block_shape)
         self._path = path
         self._block_shape = block_shape
         self._dtype = numpy_dtype(layout.dtype)
         self._blank = np.array(layout.nodata or 0).astype(self._dtype)
         #: Blocks with no data take no room.
-        self._written: set[Block] = set()
+        self._written: set[Window] = set()
         path.touch()
 
-    def write(self, block: Block, values: Array) -> None:
+    def write(self, block: Window, values: Array) -> None:
         """`block` is one of `blocks`."""
         if self._is_blank(values[:1, :1]) and self._is_blank(values):
             return
@@ -43,10 +43,10 @@ class ScratchBand:
             file.write(np.ascontiguousarray(values, self._dtype).data)
         self._written.add(block)
 
-    def has_data(self, window: Block) -> bool:
+    def has_data(self, window: Window) -> bool:
         return not self._written.isdisjoint(self.whole.tiles_over(window, *self._block_shape))
 
-    def read(self, window: Block) -> Array:
+    def read(self, window: Window) -> Array:
         values = np.empty((window.rows, window.cols), self._dtype)
         with self._path.open("rb") as file:
             for block in self.whole.tiles_over(window, *self._block_shape):
@@ -61,7 +61,7 @@ class ScratchBand:
                 values[shared.slices_in(window)] = lines[:, shared.slices_in(block)[1]]
         return values
 
-    def _offset(self, block: Block) -> int:
+    def _offset(self, block: Window) -> int:
         return (block.row * self.whole.cols + block.col * block.rows) * self._dtype.itemsize
 
     def _is_blank(self, values: Array) -> bool:
@@ -83,7 +83,7 @@ def render_pyramids(renderer: Renderer, folder: Path) -> list[Pyramid]:
     layout = renderer.linear_layout
     bands = [ScratchBand(folder / f"{band}_1", layout, renderer.block_shape) for band in range(layout.bands)]
 
-    def render(block: Block) -> None:
+    def render(block: Window) -> None:
         for band, values in zip(bands, renderer.read_linear(block), strict=True):
             band.write(block, values)
 
@@ -99,8 +99,8 @@ def _halved(finer: ScratchBand, renderer: Renderer, path: Path) -> ScratchBand:
     coarser = ScratchBand(path, half_layout(finer.layout), _OVERVIEW_BLOCK)
     read = halved_reader(finer.read, finer.layout, renderer.domain)
 
-    def halve(block: Block) -> None:
-        under = Block(2 * block.row - 1, 2 * block.col - 1, 2 * block.rows + 1, 2 * block.cols + 1)
+    def halve(block: Window) -> None:
+        under = Window(2 * block.row - 1, 2 * block.col - 1, 2 * block.rows + 1, 2 * block.cols + 1)
         if finer.has_data(under):
             coarser.write(block, read(block))
 
@@ -108,7 +108,7 @@ def _halved(finer: ScratchBand, renderer: Renderer, path: Path) -> ScratchBand:
     return coarser
 
 
-def _for_each(work: Callable[[Block], None], blocks: list[Block], description: str) -> None:
+def _for_each(work: Callable[[Window], None], blocks: list[Window], description: str) -> None:
     with closing(in_order(work, blocks)) as done, closing(tracked(done, description, len(blocks))) as steps:
         for _ in steps:
             pass

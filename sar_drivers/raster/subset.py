@@ -5,7 +5,7 @@ from math import ceil
 from typing import NamedTuple
 
 from sar_drivers.geometry import Floats
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 
 class Looks(NamedTuple):
@@ -17,7 +17,7 @@ class Looks(NamedTuple):
 class Subset:
     """A window of an image, taken in cells. The last cells may be partial."""
 
-    window: Block
+    window: Window
     looks: Looks
 
     @property
@@ -28,13 +28,13 @@ class Subset:
     def cols(self) -> int:
         return ceil(self.window.cols / self.looks.cols)
 
-    def source_of(self, cells: Block) -> Block:
+    def source_of(self, cells: Window) -> Window:
         (_, bottom), (_, right) = self.window.window
         row, col = (
             self.window.row + cells.row * self.looks.rows,
             self.window.col + cells.col * self.looks.cols,
         )
-        return Block(
+        return Window(
             row,
             col,
             min(cells.rows * self.looks.rows, bottom - row),

@@ -10,7 +10,7 @@ from typing import Any
 from sar_drivers.errors import SarError, SarWarning, cause, recording, speaking_in_flags
 from sar_drivers.files import locate
 from sar_drivers.formats import Found
-from sar_drivers.outputs.manifest import Output
+from sar_drivers.outputs.manifest import ViewFile
 from sar_drivers.tasks.convert import convert
 from sar_drivers.vrt.image.options import VrtRequest
 
@@ -30,7 +30,7 @@ class Job:
 @dataclass(frozen=True)
 class Result:
     job: Job
-    outputs: tuple[Output, ...] = ()
+    outputs: tuple[ViewFile, ...] = ()
     was_current: bool = False
     warnings: tuple[str, ...] = ()
     error: str | None = None

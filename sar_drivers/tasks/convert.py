@@ -11,7 +11,7 @@ from sar_drivers.formats import Found, find_product
 from sar_drivers.model import Product
 from sar_drivers.model.product import product_name
 from sar_drivers.outputs.gcps import Georef
-from sar_drivers.outputs.manifest import Output
+from sar_drivers.outputs.manifest import ViewFile
 from sar_drivers.planning.images import LayerViews
 from sar_drivers.vrt.image.conversion import current_outputs, write_product
 from sar_drivers.vrt.image.options import VrtRequest
@@ -75,7 +75,7 @@ def with_dem(request: VrtRequest, dem: object, geoid: object) -> VrtRequest:
     return replace(request, dem=dem, geoid=geoid)
 
 
-def convert(found: Found, directory: Path, request: VrtRequest) -> tuple[list[Output], bool]:
+def convert(found: Found, directory: Path, request: VrtRequest) -> tuple[list[ViewFile], bool]:
     """The outputs, and whether they were up to date already."""
     if (outputs := current_outputs(found.main_file, directory, request)) is not None:
         return outputs, True

@@ -11,7 +11,7 @@ from sar_drivers.errors import SarError
 from sar_drivers.geometry import SPEED_OF_LIGHT, unwrap_longitude
 from sar_drivers.model import Grid, MapGrid, Product
 from sar_drivers.model.footprints import geojson_polygon
-from sar_drivers.outputs.manifest import Output
+from sar_drivers.outputs.manifest import ViewFile
 from sar_drivers.planning.catalogue import LayerGroup, ProductViews
 from sar_drivers.planning.images import range_runs_down
 from sar_drivers.planning.plan import Resolved
@@ -52,7 +52,7 @@ class ItemBuilder:
         asset.media_type = _FOR_CLIENTS
         self._item.add_asset(f"{group.name}_{resolved.view}_map", asset)
 
-    def add_views(self, directory: Path, outputs: Iterable[Output], *, are_for_clients: bool) -> None:
+    def add_views(self, directory: Path, outputs: Iterable[ViewFile], *, are_for_clients: bool) -> None:
         """Clients put all that they load on one grid, so beside maps they are offered no views."""
         for output in outputs:
             group = self._groups[output.layer]

@@ -42,7 +42,7 @@ def as_given(target: object) -> Name:
 
 
 @dataclass(frozen=True)
-class Source:
+class VrtSource:
     target: Target
     window: Rectangle
     band: int = 1
@@ -60,7 +60,7 @@ class Source:
     offset: float = 0.0
     table: tuple[tuple[float, float], ...] = ()
 
-    def in_two(self) -> tuple["Source", ...]:
+    def in_two(self) -> tuple["VrtSource", ...]:
         """A whole image as its last line and the rest, which keeps GDAL from taking short cuts to it.
 
         The line comes first, so that in a zoomed-out read it does not paint over a whole row of the result.
@@ -76,16 +76,16 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Band:
+class VrtBand:
     dtype: str
-    sources: tuple[Source, ...]
+    sources: tuple[VrtSource, ...]
     nodata: float | None = None
     function: str | None = None
     #: Before GDAL 3.12 the default drops the imaginary part.
     transfer_dtype: str = "Float32"
     arguments: Mapping[str, object] = field(default_factory=dict)
 
-    def in_own_type(self) -> "Band":
+    def in_own_type(self) -> "VrtBand":
         """A band of one source, with the same values whatever the type of the reader's buffer.
 
         GDAL 3.6 hands that type down through every VRT, and skips nodata and tables if it is complex, as
@@ -122,7 +122,7 @@ class Header:
 def render_vrt(
     rows: int,
     cols: int,
-    bands: Sequence[Band],
+    bands: Sequence[VrtBand],
     name_of: Callable[[Target], Name],
     header: Header | None = None,
     labels: Sequence[Label] = (),

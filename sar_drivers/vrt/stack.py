@@ -14,8 +14,8 @@ from sar_drivers.files.staging import remove
 from sar_drivers.outputs.superseded import NOTE_NAME
 from sar_drivers.planning.plan import Resolved
 from sar_drivers.raster.geobox import MapFrame
-from sar_drivers.raster.window import Block
-from sar_drivers.vrt.document import Band, Header, Label, Name, Source, as_given, render_vrt
+from sar_drivers.raster.window import Window
+from sar_drivers.vrt.document import Header, Label, Name, VrtBand, VrtSource, as_given, render_vrt
 from sar_drivers.vrt.image.compose import overview_factors
 
 #: The names of all that we wrote into a stack's folder. It is written last.
@@ -26,7 +26,7 @@ FOLDER_PATTERN = f"stack-{'[0-9a-f]' * 8}"
 class MemberMap(NamedTuple):
     file: str
     #: The pixels that its product can reach.
-    extent: Block
+    extent: Window
 
 
 class StackBand(NamedTuple):
@@ -36,13 +36,13 @@ class StackBand(NamedTuple):
     number: int
 
 
-def reach_of(resolved: Resolved) -> Block:
+def reach_of(resolved: Resolved) -> Window:
     extents = [part.extent for part in resolved.parts if part.extent]
     top = min(extent.row for extent in extents)
     left = min(extent.col for extent in extents)
     bottom = max(extent.row + extent.rows for extent in extents)
     right = max(extent.col + extent.cols for extent in extents)
-    return Block(top, left, bottom - top, right - left)
+    return Window(top, left, bottom - top, right - left)
 
 
 class StackVrts:
@@ -68,53 +68,61 @@ class StackVrts:
     def _shape(self, factor: int) -> tuple[int, int]:
         return ceil(self._frame.rows / factor), ceil(self._frame.cols / factor)
 
-    def _add(self, name: str, bands: Sequence[Band], factor: int = 1) -> None:
+    def _add(self, name: str, bands: Sequence[VrtBand], factor: int = 1) -> None:
         self.files[name] = render_vrt(*self._shape(factor), bands, as_given)
 
-    def _level(self, factor: int) -> list[Band]:
+    def _level(self, factor: int) -> list[VrtBand]:
         return [self._band(band, factor) for band in self._bands]
 
-    def _band(self, band: StackBand, factor: int) -> Band:
-        painted = Band(self._dtype, self._sources(band, factor), self._nodata)
+    def _band(self, band: StackBand, factor: int) -> VrtBand:
+        painted = VrtBand(self._dtype, self._sources(band, factor), self._nodata)
         if len(band.maps) == 1:
             return painted
         if self._dtype.startswith("C"):
             return self._joined_samples(band)
         name = f"frames{band.number}-{factor}-{band.maps[0].file}"
         self._add(name, [painted], factor)
-        frames = Source(name, (0, 0, *self._shape(factor)), resampling=None)
+        frames = VrtSource(name, (0, 0, *self._shape(factor)), resampling=None)
         return replace(painted, sources=(frames,)).in_own_type()
 
-    def _joined_samples(self, band: StackBand) -> Band:
+    def _joined_samples(self, band: StackBand) -> VrtBand:
         """GDAL paints a complex source whole, nodata and all, so I and Q are joined apart."""
         whole = (0, 0, *self._shape(1))
         split = [member._replace(file=self._split(member, band.number)) for member in band.maps]
         name = f"joined-{split[0].file}"
         self._add(
-            name, [Band("Float32", self._sources(StackBand(split, n), 1), self._nodata) for n in (1, 2)]
+            name, [VrtBand("Float32", self._sources(StackBand(split, n), 1), self._nodata) for n in (1, 2)]
         )
-        return Band(self._dtype, (Source(name, whole, 1), Source(name, whole, 2)), self._nodata, "complex")
+        return VrtBand(
+            self._dtype, (VrtSource(name, whole, 1), VrtSource(name, whole, 2)), self._nodata, "complex"
+        )
 
     def _split(self, member: MemberMap, number: int) -> str:
         """A file of I and Q, both NaN where there is no sample."""
         whole = (0, 0, *self._shape(1))
-        samples = Source(member.file, whole, number)
+        samples = VrtSource(member.file, whole, number)
         parts = f"parts{number}-{member.file}"
-        self._add(parts, [Band("Float32", (samples,), None, part, "CFloat32") for part in ("real", "imag")])
-        i = Source(parts, whole, 1)
-        q = Source(parts, whole, 2)
+        self._add(
+            parts, [VrtBand("Float32", (samples,), None, part, "CFloat32") for part in ("real", "imag")]
+        )
+        i = VrtSource(parts, whole, 1)
+        q = VrtSource(parts, whole, 2)
         # A blank sample is NaN in I alone. I - I carries that over to Q.
         name = f"iq{number}-{member.file}"
-        self._add(name, [Band("Float32", (i,)), Band("Float32", (i, replace(i, scale=-1), q), None, "sum")])
+        self._add(
+            name, [VrtBand("Float32", (i,)), VrtBand("Float32", (i, replace(i, scale=-1), q), None, "sum")]
+        )
         return name
 
-    def _sources(self, band: StackBand, factor: int) -> tuple[Source, ...]:
+    def _sources(self, band: StackBand, factor: int) -> tuple[VrtSource, ...]:
         return tuple(self._source(band, member, factor) for member in band.maps)
 
-    def _source(self, band: StackBand, member: MemberMap, factor: int) -> Source:
+    def _source(self, band: StackBand, member: MemberMap, factor: int) -> VrtSource:
         rows, cols = self._shape(factor)
         level = f"{int(log2(factor)) - 1}only" if factor > 1 else None
-        source = Source(member.file, (0, 0, rows, cols), band.number, resampling=None, overview_level=level)
+        source = VrtSource(
+            member.file, (0, 0, rows, cols), band.number, resampling=None, overview_level=level
+        )
         if len(band.maps) == 1:
             return source
         # Each frame is painted over the one before, and is opened only by a read that comes near it.

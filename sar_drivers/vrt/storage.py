@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sar_drivers.model import Channel, DriverRaster, Hdf5Raster, PagedRaster, Raster
-from sar_drivers.vrt.document import Band, Source, Subdataset, render
+from sar_drivers.model import Channel, DriverRaster, Hdf5Raster, PagedRaster, Storage
+from sar_drivers.vrt.document import Subdataset, VrtBand, VrtSource, render
 from sar_drivers.vrt.support import SupportFiles
 
 # To stretch a pixel, take a sliver of its first half. GDAL may round any later part to the next pixel.
@@ -22,7 +22,7 @@ _STEPS = {"first": ((-0.6, 0), (-0.4, 1)), "last": ((0.4, 1), (0.6, 0))}
 
 def channel_source(
     support: SupportFiles, name: str, channel: Channel, rows: int, cols: int, blank: float | None = None
-) -> Source:
+) -> VrtSource:
     """A source with no processing of its own. It holds `blank`, or else 0, where there is no data."""
     source = _raster_source(support, name, channel.raster, channel.band, *_stored_extent(channel, rows, cols))
     if channel.regions is None and channel.nodata is None and not channel.is_decoded:
@@ -43,10 +43,10 @@ def channel_source(
             )
             for r in channel.regions
         ]
-    source = support.node(f"{name}_decoded", rows, cols, Band(channel.dtype, tuple(sources), blank))
+    source = support.node(f"{name}_decoded", rows, cols, VrtBand(channel.dtype, tuple(sources), blank))
     if channel.exponent == 1:
         return source
-    raised = Band("Float32", (source,), blank, "pow", arguments={"power": channel.exponent})
+    raised = VrtBand("Float32", (source,), blank, "pow", arguments={"power": channel.exponent})
     return support.node(f"{name}_raised", rows, cols, raised)
 
 
@@ -61,28 +61,30 @@ def _stored_extent(channel: Channel, rows: int, cols: int) -> tuple[int, int]:
 
 
 def _raster_source(
-    support: SupportFiles, name: str, raster: Raster, band: int, rows: int, cols: int
-) -> Source:
+    support: SupportFiles, name: str, raster: Storage, band: int, rows: int, cols: int
+) -> VrtSource:
     whole = (0, 0, rows, cols)
     if isinstance(raster, PagedRaster):
-        source = Source(_pages(support, name, raster), whole, band)
+        source = VrtSource(_pages(support, name, raster), whole, band)
         return _within_line_bounds(support, name, raster, source) if raster.has_line_bounds else source
     if isinstance(raster, DriverRaster):
-        source = Source(raster.file, whole, band, overview_level="NONE")
+        source = VrtSource(raster.file, whole, band, overview_level="NONE")
         return source if raster.file.container.local_path else _guarded(support, name, raster, source)
     assert isinstance(raster, Hdf5Raster)
     if len(raster.shape) == 2:
-        source = Source(Subdataset(raster.file, raster.dataset), whole)
+        source = VrtSource(Subdataset(raster.file, raster.dataset), whole)
         return source if raster.file.container.local_path else _guarded(support, name, raster, source)
 
     # GDAL takes a third axis for bands only in some files, and never under a path that holds "QLK".
     # It takes a path with a single "0", or with "0.h5", for a printf pattern of a family of files, and then
     # finds no virtual data. "00" averts the first, and "%%" makes the second name no file.
     planes = support.once(raster, f"{name}_00_planes%%.h5", lambda: _planes(support, raster))
-    return _guarded(support, name, raster, Source(Subdataset(planes, f"/band{band}"), whole, band=2))
+    return _guarded(support, name, raster, VrtSource(Subdataset(planes, f"/band{band}"), whole, band=2))
 
 
-def _guarded(support: SupportFiles, name: str, raster: DriverRaster | Hdf5Raster, source: Source) -> Source:
+def _guarded(
+    support: SupportFiles, name: str, raster: DriverRaster | Hdf5Raster, source: VrtSource
+) -> VrtSource:
     """The source in a VRT of its own, which reads one byte of the file before it opens it.
 
     GDAL 3.6 copies a source that it cannot open as a hole, and later ones complain of it only once.
@@ -90,29 +92,31 @@ def _guarded(support: SupportFiles, name: str, raster: DriverRaster | Hdf5Raster
     """
     _, _, rows, cols = map(int, source.window)
     first_byte = PagedRaster.of_lines(raster.file, "Byte", np.zeros(1, int), cols=1, line_bytes=1)
-    guard = Source(_pages(support, f"{name}_guard", first_byte), (_INSET, _INSET, _SLIVER, _SLIVER))
+    guard = VrtSource(_pages(support, f"{name}_guard", first_byte), (_INSET, _INSET, _SLIVER, _SLIVER))
     sources = (guard, replace(source, resampling=None))
-    return support.node(f"{name}_guarded", rows, cols, Band(raster.dtype, sources))
+    return support.node(f"{name}_guarded", rows, cols, VrtBand(raster.dtype, sources))
 
 
-def _within_line_bounds(support: SupportFiles, name: str, raster: PagedRaster, lines: Source) -> Source:
+def _within_line_bounds(support: SupportFiles, name: str, raster: PagedRaster, lines: VrtSource) -> VrtSource:
     """The samples times two steps: one rises at a line's first valid sample, and one falls after its last."""
     rows, cols = raster.rows, raster.cols
     numbers = support.once(("sample numbers", cols), f"{name}_numbers.tif", lambda: _sample_numbers(cols))
     factors = [replace(lines, window=(0, 0, rows, cols))]
-    counting = Source(numbers, (_INSET, 0, _SLIVER, cols))
+    counting = VrtSource(numbers, (_INSET, 0, _SLIVER, cols))
     for word, (bound, step) in enumerate(_STEPS.items()):
         # A bound is a column of the raster, with its high half in one band and its low half in the other.
         low = replace(lines, window=(0, word + _INSET, rows, _SLIVER), band=2)
         if cols <= _LARGEST_INT16:  # much the faster
-            past_bound = Band("Float32", (counting, low), function="diff")
+            past_bound = VrtBand("Float32", (counting, low), function="diff")
         else:
             high = replace(low, band=1, scale=-65536)
-            past_bound = Band(
+            past_bound = VrtBand(
                 "Float32", (counting, high, replace(low, table=_MINUS_UNSIGNED)), function="sum"
             )
         factors.append(replace(support.node(f"{name}_past_{bound}", rows, cols, past_bound), table=step))
-    bounded = support.node(f"{name}_bounded", rows, cols, Band(raster.dtype, tuple(factors), function="mul"))
+    bounded = support.node(
+        f"{name}_bounded", rows, cols, VrtBand(raster.dtype, tuple(factors), function="mul")
+    )
     # With a table it gets a buffer of its own. Otherwise its pixel function wipes the regions beside it.
     return replace(bounded, table=_UNCHANGED)
 

@@ -9,7 +9,7 @@ from sar_drivers.errors import SarError
 from sar_drivers.files import Location
 from sar_drivers.model import Grid
 from sar_drivers.radiometry.flattening.cells import Cells
-from sar_drivers.vrt.document import Band, Name, Source, Subdataset, Target, render_vrt
+from sar_drivers.vrt.document import Name, Subdataset, Target, VrtBand, VrtSource, render_vrt
 
 
 def relative_name(file: Location, folder: Path) -> Name:
@@ -61,17 +61,17 @@ class SupportFiles:
         for name, make in self._deferred.items():
             (folder / name).write_bytes(make())
 
-    def node(self, name: str, rows: int, cols: int, band: Band) -> Source:
+    def node(self, name: str, rows: int, cols: int, band: VrtBand) -> VrtSource:
         """A band as a VRT of its own, for another to read."""
         file = self.once(name, f"{name}.vrt", lambda: render_vrt(rows, cols, [band], self.from_inside))
-        return Source(file, (0, 0, rows, cols))
+        return VrtSource(file, (0, 0, rows, cols))
 
-    def stretched(self, cells: Cells, grid: Grid, resampling: str = "nearest") -> Source:
+    def stretched(self, cells: Cells, grid: Grid, resampling: str = "nearest") -> VrtSource:
         """Computed cells over their whole image. The file, which has their rim, is written later."""
         name, layout = f"{cells.name}.tif", cells.layout
         self.cells[name] = cells, grid
         rows, cols = (size / looks for size, looks in zip(layout.image_shape, layout.looks, strict=True))
-        return Source(name, (1, 1, rows, cols), resampling=resampling)
+        return VrtSource(name, (1, 1, rows, cols), resampling=resampling)
 
     def from_inside(self, target: Target) -> Name:
         return self._name(target, "", self.folder)

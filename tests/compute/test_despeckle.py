@@ -20,7 +20,7 @@ from sar_drivers.planning.request import Request
 from sar_drivers.radiometry import despeckle
 from sar_drivers.radiometry.speckle import equivalent_looks
 from sar_drivers.raster.subset import Looks
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.rendering import open_renderer
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
@@ -155,7 +155,7 @@ def test_no_pixel_depends_on_the_blocks(uniform, monkeypatch, grid):
     monkeypatch.setattr(despeckle, "_TILE_CELLS", (23, 31))
     monkeypatch.setattr(cells.CellSource, "block_shape", (101, 67))
     with open_renderer(resolve(uniform, Request.of(view="beta0", despeckle=5, **grid))) as renderer:
-        for block in Block(0, 0, *whole.shape).split(97, 130):
+        for block in Window(0, 0, *whole.shape).split(97, 130):
             expected = whole[tuple(slice(*span) for span in block.window)]
             np.testing.assert_allclose(renderer.read(block)[0], expected, rtol=1e-3 if "res" in grid else 0)
 

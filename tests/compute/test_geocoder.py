@@ -15,7 +15,7 @@ from sar_drivers.geocoding import kept_cells as cells
 from sar_drivers.geocoding import resample as geocoder
 from sar_drivers.planning.plan import resolve
 from sar_drivers.planning.request import Request
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.rendering import open_renderer
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
@@ -109,8 +109,8 @@ def test_it_agrees_with_the_lazy_map_in_position(hilly, tmp_path, res):
     gdals = read(sar_drivers.geocode(product, tmp_path / "map.vrt", **options))
     assert ((ours > 0) != (gdals > 0)).mean() < 0.002
     third = len(ours) // 4
-    for window in Block(third, third, 2 * third, 2 * third).split(third, third):
-        inside = window.slices_in(Block(0, 0, *ours.shape))
+    for window in Window(third, third, 2 * third, 2 * third).split(third, third):
+        inside = window.slices_in(Window(0, 0, *ours.shape))
         assert np.abs(shift_px(ours[inside], gdals[inside])).max() < 0.03
 
 
@@ -128,7 +128,7 @@ def test_no_pixel_depends_on_the_block_that_holds_it(hilly, monkeypatch, res):
         expected = renderer.read_all()
     monkeypatch.setattr(cells, "_KEPT_BYTES", 0)
     monkeypatch.setattr(geocoder, "LARGEST_ARRAY", 20_000)
-    whole = Block(0, 0, resolved.rows, resolved.cols)
+    whole = Window(0, 0, resolved.rows, resolved.cols)
     with open_renderer(resolved) as renderer:
         for block in whole.split(resolved.rows // 3 + 7, resolved.cols // 2 + 5):
             found, there = renderer.read(block), expected[:, *block.slices_in(whole)]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from sar_drivers import export, geocode, read_product
 from sar_drivers.raster.geotiff import Layout
 from sar_drivers.raster.overviews import halved_reader
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.simulate import opera, terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
@@ -130,5 +130,5 @@ def test_cells_are_means_by_area_however_they_are_read(rows, cols, step_rows, st
         return array[tuple(slice(*span) for span in block.window)]
 
     cells = halved_reader(lambda block: part(values, block), Layout(rows, cols, 1, "Float32", 0), "linear")
-    for block in Block(0, 0, down, across).split(step_rows, step_cols):
+    for block in Window(0, 0, down, across).split(step_rows, step_cols):
         np.testing.assert_allclose(cells(block), part(expected, block), rtol=1e-5)

@@ -15,7 +15,7 @@ from sar_drivers.planning.images import plan_views
 from sar_drivers.planning.recipes import recipe_of
 from sar_drivers.radiometry.calibrate import numpy_dtype, storage_chunks, view_reader
 from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # What the readers say of each kind is tested with them.
 pytestmark = pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
@@ -31,8 +31,8 @@ STORAGES = {
 
 def computed(product, layer, view, window=None):
     """In uneven blocks, from several threads at once."""
-    window = window or Block(0, 0, layer.rows, layer.cols)
-    blocks = Block(0, 0, window.rows, window.cols).split(25, 37)
+    window = window or Window(0, 0, layer.rows, layer.cols)
+    blocks = Window(0, 0, window.rows, window.cols).split(25, 37)
     values = np.empty(window[2:], numpy_dtype(recipe_of(layer, view).dtype))
     views = plan_views(layer, product.main_file)
     with view_reader(views, view, Subset(window, Looks())) as read_cells, ThreadPoolExecutor(3) as pool:
@@ -73,7 +73,7 @@ def test_every_storage(tmp_path, storage, dtype):
 def test_a_window_where_the_system_has_no_preadv(tmp_path, monkeypatch, storage):
     monkeypatch.delattr(os, "preadv", raising=False)
     product = plain_product(tmp_path / "p.h5", SMALL, stored := rough_water("i2"), **STORAGES[storage])
-    found = computed(product, product.layers[0], "complex", Block(7, 21, 50, 45))
+    found = computed(product, product.layers[0], "complex", Window(7, 21, 50, 45))
     np.testing.assert_array_equal(found, stored[7:57, 21:66] @ [1, 1j])
 
 
@@ -84,7 +84,7 @@ def test_an_archive_gives_the_pixels_of_its_files(products, tmp_path, mission):
         for path in root.rglob("*"):
             archive.write(path, path.relative_to(root))
     plain, packed = read_product(products[mission].path), read_product(tmp_path / "a.zip")
-    window = Block(100, 60, 70, 90)
+    window = Window(100, 60, 70, 90)
     expected = computed(plain, plain.layers[0], "sigma0", window)
     assert expected.any()
     np.testing.assert_array_equal(computed(packed, packed.layers[0], "sigma0", window), expected)

@@ -10,7 +10,7 @@ from sar_drivers import SarWarning, read_product
 from sar_drivers.files import locate
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.sicd.valid_data import read_valid_area
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.simulate import sicd
 from sar_drivers.simulate.acquisition import Acquisition
 
@@ -60,7 +60,7 @@ def test_umbras_real_outline(field_files):
     assert area.size == pytest.approx(polygon.area, rel=1e-4)
     for row in (1627, 1628, 1650, 9000, 17460, 17490):
         expected = shapely.intersects_xy(polygon, row, np.arange(area.cols))
-        assert (area.mask(Block(row, 0, 1, area.cols)) == expected).all()
+        assert (area.mask(Window(row, 0, 1, area.cols)) == expected).all()
 
 
 def test_capellas_real_outline_is_its_whole_image(field_files):

@@ -7,7 +7,7 @@ import numpy as np
 import rasterio
 
 from sar_drivers.geometry import RangeDopplerModel, to_ecef, to_geodetic, up_vector
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 
 @dataclass(frozen=True)
@@ -166,4 +166,4 @@ def steepest_window(grid, dem_path, side):
         roughness = squares[60:-60, 60:-60].mean(axis=(2, 3))
         row, col = (index + 60 + 16 for index in np.unravel_index(roughness.argmax(), roughness.shape))
         middle = grid.fit.rpc.to_image(*dem.xy(row, col), heights[row, col])
-    return Block(*(int(axis) - side // 2 for axis in middle), side, side)
+    return Window(*(int(axis) - side // 2 for axis in middle), side, side)

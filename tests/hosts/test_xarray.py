@@ -26,7 +26,7 @@ from sar_drivers.dem import ground as surface
 from sar_drivers.hosts.xarray_engine import pixels
 from sar_drivers.hosts.xarray_engine.backend import SarBackend
 from sar_drivers.model import MapGrid
-from sar_drivers.radiometry.flattening.tiles import TerrainCells
+from sar_drivers.radiometry.flattening.tiles import Sweep
 from sar_drivers.simulate import iceye, opera, terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import MEADOW_SIGMA0, Scene
@@ -115,7 +115,7 @@ def test_opening_reads_no_pixel_and_the_dem_once(hilly, blocks_read, monkeypatch
     for_one_view = len(dem_reads)
     dem_reads.clear()
     with monkeypatch.context() as patches:
-        patches.setattr(TerrainCells, "__init__", lambda *_: pytest.fail("the terrain was swept"))
+        patches.setattr(Sweep, "__init__", lambda *_: pytest.fail("the terrain was swept"))
         dataset = opened(hilly[0], dem=hilly[1], res=10)
         repr(dataset)
         assert not blocks_read

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from sar_drivers.model import Area
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.vrt.image.mask_tiff import mask_tiff
 
 SHAPE = 23, 31
@@ -17,7 +17,7 @@ BLOCKS = st.tuples(st.integers(0, 20), st.integers(0, 28), st.integers(1, 15), s
 
 
 def pixels_of(area, block=None):
-    block = block or Block(0, 0, area.rows, area.cols)
+    block = block or Window(0, 0, area.rows, area.cols)
     return np.broadcast_to(area.mask(block), block[2:])
 
 
@@ -38,7 +38,7 @@ def test_blocks_unite_and_areas_intersect(first, second):
         for row, col, rows, cols in blocks:
             mask[row : row + rows, col : col + cols] = True
     shared = Area.of_blocks(SHAPE, first) & Area.of_blocks(SHAPE, second)
-    np.testing.assert_array_equal(pixels_of(shared, Block(3, 5, 17, 20)), masks.all(axis=0)[3:20, 5:25])
+    np.testing.assert_array_equal(pixels_of(shared, Window(3, 5, 17, 20)), masks.all(axis=0)[3:20, 5:25])
     assert shared.size == masks.all(axis=0).sum()
 
 

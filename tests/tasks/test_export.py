@@ -22,7 +22,7 @@ from rio_cogeo.cogeo import cog_validate
 import sar_drivers
 from sar_drivers import SarError, SarWarning, export, geocode, read_product
 from sar_drivers.model import Instant
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
@@ -49,7 +49,7 @@ def test_every_view_has_the_numbers_of_its_vrt(tmp_path, kind):
     product = read_product(written(kind, tmp_path / "in").path)
     for (layer, view), path in convert(product, tmp_path / "vrt").items():
         with rasterio.open(path) as vrt:
-            window = Block(1, 2, vrt.height - 2, vrt.width - 3)
+            window = Window(1, 2, vrt.height - 2, vrt.width - 3)
             with rasterio.open(
                 exported(product, tmp_path / "out.tif", view=view, layer=layer, window=srcwin(window))
             ) as tiff:
@@ -125,7 +125,7 @@ def test_stored_overviews_are_shared_and_free_of_speckle(speckle, tmp_path):
 
 @pytest.mark.parametrize("mission", ["terrasar", "sicd"])
 def test_rpc_gcps_and_metadata_follow_the_window_and_the_looks(products, tmp_path, mission):
-    simulated, window = products[mission], Block(31, 17, 451, 460)
+    simulated, window = products[mission], Window(31, 17, 451, 460)
     path = exported(simulated.path, tmp_path / "out.tif", window=srcwin(window), looks=(2, 3))
     down, across = (3, 2) if mission == "sicd" else (2, 3)  # a SICD's rows are range
     with rasterio.open(path) as tiff, sar_drivers.open(simulated.path, "incidence") as whole:

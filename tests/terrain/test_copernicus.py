@@ -20,7 +20,7 @@ import sar_drivers
 from sar_drivers import SarError, SarWarning, check, export, progress, read_product
 from sar_drivers.dem.ground import read_terrain
 from sar_drivers.dem.source import places_of
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.vrt.map.positions import MOST_NODES
 
@@ -49,7 +49,7 @@ def posts(terrain):
     """The longitude, latitude and height of each."""
     dem = terrain.dem
     lon, lat = places_of(dem.grid, *np.indices((dem.rows, dem.cols), float))
-    return lon, lat, dem.read(Block(0, 0, dem.rows, dem.cols))
+    return lon, lat, dem.read(Window(0, 0, dem.rows, dem.cols))
 
 
 def sampled(path, lon, lat):
@@ -70,7 +70,7 @@ def test_los_angeles_matches_dem_stitcher(copernicus, field_files, terrain_at):
         expected = stitched.read(1)
     row, col = np.array(dem.pixels_at(left, top))
     np.testing.assert_allclose([row, col], np.rint([row, col]), atol=1e-6)
-    found = dem.read(Block(round(row), round(col), *expected.shape))
+    found = dem.read(Window(round(row), round(col), *expected.shape))
     assert np.isfinite(found).mean() > 0.9
     assert np.nanmax(np.abs(found - expected)) < 0.01
 

@@ -15,7 +15,7 @@ from rasterio.transform import from_origin
 
 from sar_drivers import SarError, read_product
 from sar_drivers.dem.ground import read_shared_terrain, read_terrain
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.terrain import write_dem
@@ -27,7 +27,7 @@ def image_of(product):
 
 
 def whole(dem):
-    return dem.read(Block(0, 0, dem.rows, dem.cols))
+    return dem.read(Window(0, 0, dem.rows, dem.cols))
 
 
 def sloping_geoid(path, base_m=30):
@@ -65,7 +65,7 @@ def test_heights_lie_where_the_scene_has_them(tmp_path, lon):
 def test_blocks_reach_outside_from_any_thread_and_after_pickling(hilly):
     dem = read_terrain(str(hilly[1]), None, *image_of(hilly[0])).dem
     padded = np.pad(read(hilly[1], window=dem.window.window), 100, constant_values=np.nan)
-    blocks = Block(-100, -100, *padded.shape).split(70, 90)
+    blocks = Window(-100, -100, *padded.shape).split(70, 90)
     whole(dem)
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(pickle.loads(pickle.dumps(dem)).read, blocks))

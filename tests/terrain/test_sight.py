@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polyval
 
 from sar_drivers import SarWarning, read_product
 from sar_drivers.geometry import SensorModel, up_vector
-from sar_drivers.planning.line_of_sight import sighted_model
+from sar_drivers.planning.line_of_sight import with_line_of_sight
 from sar_drivers.simulate import sicd
 from sar_drivers.simulate.acquisition import Acquisition
 
@@ -80,7 +80,7 @@ def test_the_rpc_of_a_strip_takes_each_lines_antenna_from_the_orbit(products, mo
     first = product.layers[0].details["TIMING"]["first_line_time"]
     product = replace(product, start=first, stop=first + grid.rows * Acquisition().line_interval_s)
     pixels = np.array([0, grid.rows]), np.array([0, grid.cols]), 300
-    found = sighted_model(product, replace(grid, model=grid.fit.rpc)).to_antenna(*pixels)
+    found = with_line_of_sight(product, replace(grid, model=grid.fit.rpc)).to_antenna(*pixels)
     np.testing.assert_allclose(found, grid.model.to_antenna(*pixels), atol=0.5)
 
 
@@ -93,7 +93,7 @@ def test_a_squinted_spotlight_has_the_incidence_that_its_vendor_states(samples, 
     stated = layer.tables.luts["incidence"](np.array([row]), np.array([col])).item()
     up = up_vector(*layer.grid.model.to_ground(row, col, height))
     for told in (product, replace(product, mode=None)):
-        sight = unit(sighted_model(told, layer.grid).to_antenna(row, col, height))
+        sight = unit(with_line_of_sight(told, layer.grid).to_antenna(row, col, height))
         assert np.degrees(np.arccos(dot(sight, up))) == pytest.approx(stated, abs=0.1)
 
 
@@ -104,4 +104,4 @@ def test_a_spotlight_without_a_usable_orbit_is_warned_of(products, lack):
     moved = replace(product.orbit, positions_m=product.orbit.positions_m + np.array([0, 2e4, 0]))
     product = replace(product, mode="SPOTLIGHT", orbit=None if lack == "no orbit" else moved)
     with pytest.warns(SarWarning, match=f"taken as not squinted.*{lack}"):
-        assert sighted_model(product, grid) is grid.model
+        assert with_line_of_sight(product, grid) is grid.model

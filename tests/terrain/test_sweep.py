@@ -17,10 +17,10 @@ from sar_drivers import SarWarning, read_product
 from sar_drivers.dem.ground import read_terrain
 from sar_drivers.geometry import RangeDopplerModel
 from sar_drivers.model import RadarGrid
-from sar_drivers.planning.line_of_sight import sighted_model
+from sar_drivers.planning.line_of_sight import with_line_of_sight
 from sar_drivers.radiometry.flattening.cells import Cells
-from sar_drivers.radiometry.flattening.tiles import TerrainCells
-from sar_drivers.raster.window import Block
+from sar_drivers.radiometry.flattening.tiles import Sweep
+from sar_drivers.raster.window import Window
 
 RADAR_SAMPLES = (
     "capella-early-1",
@@ -48,15 +48,15 @@ def sample(samples, name):
 
 
 def swept(product, grid, dem, *options, span_m=(-500, 9000)):
-    model = sighted_model(product, grid)
-    return TerrainCells("scene", model, (grid.rows, grid.cols), grid.scene_height_m, dem, span_m, *options)
+    model = with_line_of_sight(product, grid)
+    return Sweep("scene", model, (grid.rows, grid.cols), grid.scene_height_m, dem, span_m, *options)
 
 
 def cells_around(cells, row, col, side):
     """A square of cells around a pixel, and the pixels at their centres."""
     down, across = cells.layout.looks
-    block = Block(int(row // down) - side // 2, int(col // across) - side // 2, side, side)
-    block = block.overlap(Block(0, 0, *cells.layout.shape))
+    block = Window(int(row // down) - side // 2, int(col // across) - side // 2, side, side)
+    block = block.overlap(Window(0, 0, *cells.layout.shape))
     rows, cols = np.meshgrid(*(np.arange(*span) for span in block.window), indexing="ij")
     return block, (rows + 0.5) * down - 0.5, (cols + 0.5) * across - 0.5
 

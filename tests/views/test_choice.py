@@ -10,7 +10,7 @@ from sar_drivers.errors import OutsideError
 from sar_drivers.outputs.metadata import view_metadata
 from sar_drivers.planning.plan import resolve
 from sar_drivers.planning.request import Request
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.simulate import cosmo, opera, terrasar
 
 SMALL = acquisition_over(Uniform(), rows=120, cols=100)
@@ -100,7 +100,7 @@ def test_pingpong_polarisations_on_their_own_grids_are_not_joined(tmp_path):
 def test_only_a_complex_map_that_moves_samples_warns(tmp_path):
     product = read_product(opera.write(tmp_path, acquisition_over(Uniform())).path)
     frame = resolve(product, Request.of(geocode=True, view="complex")).plan.frame
-    names(product, view="complex", like=frame.cropped(Block(3, 5, 20, 20)))
+    names(product, view="complex", like=frame.cropped(Window(3, 5, 20, 20)))
     shifted = replace(frame, grid=frame.grid.cropped(0.5, 0))
     for options in ({"res": 20}, {"crs": "EPSG:3857"}, {"like": shifted}):
         with pytest.warns(SarWarning, match="no basis for interferometry"):

@@ -27,7 +27,7 @@ from sar_drivers.model import Channel, DriverRaster, Region
 from sar_drivers.planning.plan import resolve
 from sar_drivers.planning.request import Request
 from sar_drivers.radiometry.calibrate import view_reader
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 
@@ -111,11 +111,11 @@ def computed(scene, **fields):
     resolved = resolve(scene.product, Request(dem=str(scene.dem), **fields))
     (part,) = resolved.parts
     with view_reader(part.group.bands[0], resolved.view, part.subset) as read_cells:
-        return read_cells(Block(0, 0, part.subset.rows, part.subset.cols))
+        return read_cells(Window(0, 0, part.subset.rows, part.subset.cols))
 
 
 def test_a_window_has_the_values_of_the_whole(steep):
-    window = Block(301, 97, 411, 333)
+    window = Window(301, 97, 411, 333)
     whole = read(steep.vrts["gamma0_terrain"])[301:712, 97:430]
     np.testing.assert_allclose(computed(steep, view="gamma0_terrain", window=window), whole, rtol=1e-5)
     np.testing.assert_allclose(read(steep.vrts["gamma0_terrain"], window=window.window), whole, rtol=1e-5)
@@ -184,7 +184,7 @@ def test_no_masked_pixel_leaks_into_a_zoomed_out_read(glaring, steep, kind, tmp_
         arrays = [
             read(
                 vrt,
-                window=Block(*each["window"]).window,
+                window=Window(*each["window"]).window,
                 out_shape=each["shape"],
                 resampling=rasterio.enums.Resampling[each["resampling"]],
             )
@@ -422,7 +422,7 @@ def test_open_and_quicklook_show_the_flattened_map(gentle, tmp_path):
 
 def test_the_terrain_of_an_image_pickles_without_its_tiles(steep):
     group = resolve(steep.product, Request(view="gamma0_terrain", dem=str(steep.dem))).group
-    pixels = Block(500, 300, 40, 40)
+    pixels = Window(500, 300, 40, 40)
     factor = group.topography.factor.bilinear(pixels)
     packed = cloudpickle.dumps(group)
     assert len(packed) < 400_000

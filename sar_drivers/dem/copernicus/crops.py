@@ -24,12 +24,12 @@ from sar_drivers.dem.copernicus.kept_raster import (
     Values,
     kept_file,
 )
-from sar_drivers.dem.copernicus.tiles import Tile, Tiles, south_edges, west_edges
+from sar_drivers.dem.copernicus.tiles import CopernicusTile, CopernicusTiles, south_edges, west_edges
 from sar_drivers.errors import SarError, redacted, warn
 from sar_drivers.files.cache_folder import cache_root
 from sar_drivers.geometry import Floats
 from sar_drivers.progress import tracked
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 WORD = "copernicus"
 #: The notice that the DEM's licence asks for in whatever is made from it.
@@ -87,7 +87,7 @@ class _Lattice(NamedTuple):
         bottom = floor(bounds.south * rows_a_degree)
         return cls(left, top, top - bottom + 1, right - left + 1, rows_a_degree, cols_a_degree)
 
-    def places(self, block: Block) -> tuple[Floats, Floats]:
+    def places(self, block: Window) -> tuple[Floats, Floats]:
         """The longitudes of its columns and the latitudes of its rows."""
         lon = (self.first_col + block.col + np.arange(block.cols)) / self.cols_a_degree
         lat = (self.top_row - block.row - np.arange(block.rows)) / self.rows_a_degree
@@ -142,7 +142,7 @@ def dem_crop(bounds: Bounds) -> Crop:
     if "{tile}" not in template:
         raise SarError(f"{_TILES_VARIABLE} must hold {{tile}}, where the name of each tile goes")
     connection = Connection()
-    tiles = Tiles(template, _folder("tiles", template), connection)
+    tiles = CopernicusTiles(template, _folder("tiles", template), connection)
     found = _tiles_in(tiles, bounds)
     lattice = _Lattice.around(
         bounds,
@@ -152,7 +152,7 @@ def dem_crop(bounds: Bounds) -> Crop:
     resolutions_m = sorted({tile.resolution_m for tile in found})
     gaps: list[Bounds] = []
 
-    def heights(block: Block) -> Values:
+    def heights(block: Window) -> Values:
         lon, lat = lattice.places(block)
         values = tiles.heights(lon, lat)
         is_missing = np.isinf(values)
@@ -209,7 +209,7 @@ def _unfetched(error: FetchError) -> SarError:
     )
 
 
-def _tiles_in(tiles: Tiles, bounds: Bounds) -> list[Tile]:
+def _tiles_in(tiles: CopernicusTiles, bounds: Bounds) -> list[CopernicusTile]:
     west, east = west_edges(np.array([bounds.west, bounds.east]))
     south, north = south_edges(np.array([bounds.south, bounds.north])).clip(-90)
     corners = list(product(range(west, east + 1), range(south, north + 1)))
@@ -259,9 +259,9 @@ def _is_kept(path: Path) -> bool:
     return True
 
 
-def _write(path: Path, transform: Affine, rows: int, cols: int, read: Callable[[Block], Values]) -> None:
+def _write(path: Path, transform: Affine, rows: int, cols: int, read: Callable[[Window], Values]) -> None:
     _remove_unused(path.parent)
-    blocks = Block(0, 0, rows, cols).split(_CROP_BLOCK, _CROP_BLOCK)
+    blocks = Window(0, 0, rows, cols).split(_CROP_BLOCK, _CROP_BLOCK)
     layout = {"tiled": True, "compress": "deflate", "predictor": 3, "zlevel": 1, "bigtiff": "if_safer"}
     with kept_file(path) as staged:
         with rasterio.open(

@@ -20,7 +20,7 @@ from sar_drivers.errors import SarError, cause, redacted
 from sar_drivers.files import Location, locate
 from sar_drivers.files.remote.http_client import HttpClient
 from sar_drivers.files.staging import staging
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 Indices = NDArray[np.int_]
 Values = NDArray[np.float32]
@@ -140,10 +140,10 @@ class KeptRaster:
                 del self._blocks[next(iter(self._blocks))]
             rows = min(posts.block, posts.rows - top)
             cols = min(posts.block, posts.cols - left)
-            self._blocks[top, left] = self._kept_block(Block(top, left, rows, cols))
+            self._blocks[top, left] = self._kept_block(Window(top, left, rows, cols))
         return self._blocks[top, left]
 
-    def _kept_block(self, block: Block) -> Values:
+    def _kept_block(self, block: Window) -> Values:
         # An archive has a checksum, so a damaged one is fetched again.
         path = self._folder / f"{'-'.join(map(str, block))}.npz"
         unreadable = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile

@@ -16,7 +16,7 @@ _DEGREE_DECIMALS = 8
 _POST_DECIMALS = 4
 
 
-class Tile(NamedTuple):
+class CopernicusTile(NamedTuple):
     resolution_m: int
     raster: KeptRaster
     posts: Posts
@@ -38,14 +38,14 @@ def south_edges(lat: Floats) -> Indices:
     return np.asarray(np.ceil(lat.round(_DEGREE_DECIMALS)) - 1, int)
 
 
-class Tiles:
+class CopernicusTiles:
     def __init__(self, template: str, folder: Path, connection: Connection) -> None:
         self._template = template
         self._folder = folder
         self._connection = connection
         self._rasters: dict[str, KeptRaster] = {}
 
-    def tile(self, west: int, south: int) -> Tile | None:
+    def tile(self, west: int, south: int) -> CopernicusTile | None:
         """None at sea. Raises FetchError."""
         for resolution_m in _RESOLUTIONS:
             name = tile_name(resolution_m, (west + 180) % 360 - 180, south)
@@ -53,7 +53,7 @@ class Tiles:
                 address = self._template.replace("{resolution}", str(resolution_m)).replace("{tile}", name)
                 self._rasters[name] = KeptRaster(address, self._folder / name, self._connection)
             if posts := self._rasters[name].posts:
-                return Tile(resolution_m, self._rasters[name], posts)
+                return CopernicusTile(resolution_m, self._rasters[name], posts)
         return None
 
     def heights(self, lon: Floats, lat: Floats) -> Values:
@@ -78,7 +78,7 @@ class Tiles:
                     heights[np.ix_(rows, cols)] = self._in_tile(tile, west, south, lon[cols], lat[rows])
         return heights
 
-    def _in_tile(self, tile: Tile, west: int, south: int, lon: Floats, lat: Floats) -> Values:
+    def _in_tile(self, tile: CopernicusTile, west: int, south: int, lon: Floats, lat: Floats) -> Values:
         posts = tile.posts
         first_lon = posts.west + 360 * round((west - posts.west) / 360)
         row = ((posts.north - lat) / posts.south_step).round(_POST_DECIMALS)

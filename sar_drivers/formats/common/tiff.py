@@ -17,7 +17,7 @@ from sar_drivers.formats.common.documents import Json
 from sar_drivers.formats.common.gdal_metadata import MetadataItem, parse_items
 from sar_drivers.geometry import Floats, Rpc
 from sar_drivers.model import Channel, DriverRaster, MapGrid
-from sar_drivers.model.pixels import Tiles
+from sar_drivers.model.pixels import Tiling
 
 # By SampleFormat and BitsPerSample.
 _TYPES = {
@@ -55,7 +55,7 @@ class Tiff:
     is_compressed: bool = False
     software: str = ""
     #: Of each band, or one for all where they are interleaved.
-    _tiles: tuple[Tiles, ...] = ()
+    _tiles: tuple[Tiling, ...] = ()
 
     @classmethod
     def read(cls, file: Location) -> "Tiff":
@@ -176,7 +176,7 @@ class Tiff:
 
 def _tiles_of(
     page: tifffile.TiffPage, offsets: NDArray[np.uint64], counts: NDArray[np.uint64]
-) -> tuple[Tiles, ...]:
+) -> tuple[Tiling, ...]:
     is_half_float = (page.sampleformat, page.bitspersample) == (3, 16)  # which GDAL gives as Float32
     rows, cols = (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
     planes = page.samplesperpixel if page.planarconfig == tifffile.PLANARCONFIG.SEPARATE else 1
@@ -186,7 +186,7 @@ def _tiles_of(
         return ()
     compression = _COMPRESSIONS.get(page.compression, "other")
     return tuple(
-        Tiles(
+        Tiling(
             rows=rows,
             cols=cols,
             index=index,

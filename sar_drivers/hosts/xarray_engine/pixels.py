@@ -19,7 +19,7 @@ from sar_drivers.pixels.stored import storage_chunks
 from sar_drivers.planning.plan import Resolved
 from sar_drivers.radiometry.calibrate import UNAVERAGED_STEP_PIXELS, numpy_dtype
 from sar_drivers.raster.geotiff import Array
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 from sar_drivers.rendering import Renderer, open_renderer, result_layout
 
 # Within so many pixels of a map, a second read costs more than the pixels between.
@@ -103,7 +103,7 @@ class ViewPixels(LazyPixels):
 
         def fill(runs: tuple[_Run, _Run]) -> None:
             down, across = runs
-            block = renderer.read(Block(down.first, across.first, down.length, across.length))
+            block = renderer.read(Window(down.first, across.first, down.length, across.length))
             values[:, down.placed, across.placed] = self._with_nan(block[:, down.taken][:, :, across.taken])
 
         with open_renderer(resolved, wanted) as renderer:
@@ -123,7 +123,7 @@ class ViewPixels(LazyPixels):
             left = int(cols[members].min())
             down = rows[members] - top
             across = cols[members] - left
-            block = renderer.read(Block(top, left, int(down.max()) + 1, int(across.max()) + 1))
+            block = renderer.read(Window(top, left, int(down.max()) + 1, int(across.max()) + 1))
             values[members] = self._with_nan(block[band_numbers[members], down, across])
 
         height, width = _grain(resolved)

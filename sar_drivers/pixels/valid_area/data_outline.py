@@ -7,7 +7,7 @@ from sar_drivers.model.area import Area
 from sar_drivers.model.footprints import convex_hull, frame_corners
 from sar_drivers.model.pixels import Pixels, channels_of
 from sar_drivers.pixels.valid_area.imaged_area import Shape, probed_spans
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # Shares of the frame. A thinner rim of fill is not worth more corners, and less data tells no outline.
 _NEARLY_WHOLE = 0.99
@@ -27,7 +27,7 @@ def data_corners(pixels: Pixels, shape: Shape, valid: Area | None) -> Floats:
 
 def _around_area(area: Area) -> Floats:
     """Down the ends of its lines, and up their starts."""
-    rows, starts, stops = area.runs(Block(0, 0, area.rows, area.cols))
+    rows, starts, stops = area.runs(Window(0, 0, area.rows, area.cols))
     is_first = np.diff(rows, prepend=-1) > 0
     is_last = np.roll(is_first, -1)
     lines = rows[is_first] + 0.5

@@ -19,10 +19,10 @@ from sar_drivers.model.pixels import (
     Cartesian,
     Channel,
     Pixels,
-    Tiles,
+    Tiling,
     channels_of,
     sample_bytes,
-    tiles_of,
+    tiling_of,
 )
 from sar_drivers.pixels.valid_area.line_probe import LineProbe, line_probe
 
@@ -50,7 +50,7 @@ def imaged_area(pixels: Pixels, shape: Shape, valid: Area | None, *, at_length: 
     channel = channels[0]
     if channel.imaged or channel.regions is not None:
         return channel.imaged
-    tiles = tiles_of(channel.raster)
+    tiles = tiling_of(channel.raster)
     file = channel.raster.file
     is_probed = _is_cheap_to_probe(file) or (at_length and not file.is_compressed)
     area = _probed(channel, shape) if is_probed else None
@@ -171,7 +171,7 @@ def _inner_edge(rows: Integers, starts: Integers, has_data: np.ndarray) -> Integ
     return edge
 
 
-def _tiles_amid_data(channel: Channel, tiles: Tiles, shape: Shape) -> Area:
+def _tiles_amid_data(channel: Channel, tiles: Tiling, shape: Shape) -> Area:
     """Without a read: a compressed tile's size tells if it is blank, and amid eight others it has no fill."""
     tile_bytes = tiles.rows * tiles.cols * tiles.bands * sample_bytes(channel.raster.dtype)
     has_data = _tile_sizes(tiles, shape[1]) > _BLANK_TILE_SHARE * tile_bytes + 64
@@ -179,16 +179,16 @@ def _tiles_amid_data(channel: Channel, tiles: Tiles, shape: Shape) -> Area:
     return _area_of_tiles(np.asarray(is_amid_data), tiles, shape)
 
 
-def _without_unwritten_tiles(area: Area, tiles: Tiles) -> Area:
+def _without_unwritten_tiles(area: Area, tiles: Tiling) -> Area:
     is_written = _tile_sizes(tiles, area.cols) > 0
     return area if is_written.all() else area & _area_of_tiles(is_written, tiles, (area.rows, area.cols))
 
 
-def _tile_sizes(tiles: Tiles, cols: int) -> np.ndarray:
+def _tile_sizes(tiles: Tiling, cols: int) -> np.ndarray:
     return tiles.index[:, 1].reshape(-1, -(-cols // tiles.cols))
 
 
-def _area_of_tiles(is_chosen: np.ndarray, tiles: Tiles, shape: Shape) -> Area:
+def _area_of_tiles(is_chosen: np.ndarray, tiles: Tiling, shape: Shape) -> Area:
     down, across = np.nonzero(np.diff(is_chosen, prepend=False, append=False))
     starts, stops = across[::2] * tiles.cols, across[1::2] * tiles.cols
     heights = np.full(len(starts), tiles.rows)

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sar_drivers.model.pixels import NUMBERS, Channel, Hdf5Raster, Tiles, sample_bytes, tiles_of
+from sar_drivers.model.pixels import NUMBERS, Channel, Hdf5Raster, Tiling, sample_bytes, tiling_of
 from sar_drivers.pixels.valid_area.partial_decoding import inflated, lzw_decoded
 
 Flags = NDArray[np.bool_]
@@ -98,7 +98,7 @@ class LineProbe(ABC):
 @contextmanager
 def line_probe(channel: Channel, cols: int) -> Iterator[LineProbe | None]:
     """None for storage that only GDAL decodes."""
-    raster, tiles = channel.raster, tiles_of(channel.raster)
+    raster, tiles = channel.raster, tiling_of(channel.raster)
     with ExitStack() as stack:
         if isinstance(raster, Hdf5Raster):
             import h5py
@@ -113,7 +113,7 @@ def line_probe(channel: Channel, cols: int) -> Iterator[LineProbe | None]:
             yield None
 
 
-def _is_decodable(tiles: Tiles, dtype: str, cols: int) -> bool:
+def _is_decodable(tiles: Tiling, dtype: str, cols: int) -> bool:
     predictors = {"Float32": (1, 2, 3), "Float64": (1, 2, 3), "CFloat64": (1,)}.get(dtype, (1, 2))
     has_sane_lines = tiles.cols * tiles.bands <= max(4 * cols, _WIDEST_TILE)
     return tiles.compression in _CODECS and tiles.predictor in predictors and has_sane_lines
@@ -145,7 +145,7 @@ class _Hdf5Probe(LineProbe):
 
 
 class _TileProbe(LineProbe):
-    def __init__(self, stream: BinaryIO, channel: Channel, tiles: Tiles, cols: int) -> None:
+    def __init__(self, stream: BinaryIO, channel: Channel, tiles: Tiling, cols: int) -> None:
         super().__init__(cols, tiles.rows, tiles.cols, tiles.compression is not None)
         dtype = channel.raster.dtype
         self._stream = stream

@@ -14,7 +14,7 @@ _STEP_PX = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class RadarAxes:
     """`line` counts pixels along azimuth, and `sample` along the axis that is nearer the line of sight."""
 
     model: SensorModel
@@ -23,7 +23,7 @@ class Frame:
     height_m: float
 
     @classmethod
-    def of(cls, model: SensorModel, rows: int, cols: int, height_m: float) -> "Frame":
+    def of(cls, model: SensorModel, rows: int, cols: int, height_m: float) -> "RadarAxes":
         upright = cls(model, False, height_m)
         along_m, across_m = upright.slant_steps(rows / 2, cols / 2)
         sight = unit(upright.to_antenna(rows / 2, cols / 2, height_m))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 
 @dataclass(frozen=True)
@@ -26,27 +26,27 @@ class CellLayout:
         """Without the rim."""
         return ceil(self.image_shape[0] / self.looks[0]), ceil(self.image_shape[1] / self.looks[1])
 
-    def cells_under(self, pixels: Block) -> Block:
+    def cells_under(self, pixels: Window) -> Window:
         (top, bottom), (left, right) = (
             (first // looks, ceil(last / looks))
             for (first, last), looks in zip(pixels.window, self.looks, strict=True)
         )
-        return Block(top, left, bottom - top, right - left)
+        return Window(top, left, bottom - top, right - left)
 
-    def tiles_under(self, cells: Block) -> list[Block]:
+    def tiles_under(self, cells: Window) -> list[Window]:
         """Tiles count from the rim's corner, and the last ones take in the far rim and any narrow rest."""
         spans = []
         for (first, last), size, step in zip(cells.window, self.shape, self.tile_shape, strict=True):
             starts = range(-1, max(size - step // 4, 0), step)
             ends = [*starts[1:], size + 1]
             spans.append([(a, b - a) for a, b in zip(starts, ends, strict=True) if a < last and b > first])
-        return [Block(row, col, rows, cols) for row, rows in spans[0] for col, cols in spans[1]]
+        return [Window(row, col, rows, cols) for row, rows in spans[0] for col, cols in spans[1]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Cells:
     layout: CellLayout
-    read: Callable[[Block], NDArray[Any]]
+    read: Callable[[Window], NDArray[Any]]
     #: GDAL's name.
     dtype: str
     #: What stands where nothing was computed. GDAL leaves it out of its interpolation, unless it is 0.
@@ -56,17 +56,17 @@ class Cells:
     #: Cells of one origin come out of one computation, and are best read together.
     origin: Hashable
 
-    def nearest(self, pixels: Block) -> NDArray[Any]:
+    def nearest(self, pixels: Window) -> NDArray[Any]:
         cells = self.layout.cells_under(pixels)
         return self.stretched(self.read(cells), pixels)
 
-    def stretched(self, values: NDArray[Any], pixels: Block) -> NDArray[Any]:
+    def stretched(self, values: NDArray[Any], pixels: Window) -> NDArray[Any]:
         """From the cells under some pixels to those pixels."""
         down, across = self.layout.looks
         lines = values.repeat(across, axis=1)[:, pixels.col % across :][:, : pixels.cols]
         return lines[(pixels.row % down + np.arange(pixels.rows)) // down]
 
-    def bilinear(self, pixels: Block) -> NDArray[np.float32]:
+    def bilinear(self, pixels: Window) -> NDArray[np.float32]:
         cells = self.layout.cells_under(pixels).grown(1)
         step, across = self.layout.looks
         lines = _widened(self.read(cells), across)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sar_drivers.geometry import Floats, to_ecef, to_geodetic
 from sar_drivers.geometry.wgs84 import east_north_up
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 Singles = NDArray[np.float32]
 Reals = NDArray[Any]
@@ -22,13 +22,13 @@ class Heights(Protocol):
     def pixels_at(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """Rows and columns, counting posts from 0."""
 
-    def read(self, block: Block) -> Singles:
+    def read(self, block: Window) -> Singles:
         """Metres above the ellipsoid, with NaN at voids and beyond the edges."""
 
 
-def block_around(row: Floats, col: Floats) -> Block:
+def block_around(row: Floats, col: Floats) -> Window:
     top, left = int(np.floor(row.min())) - _RIM, int(np.floor(col.min())) - _RIM
-    return Block(top, left, int(row.max()) + _RIM + 2 - top, int(col.max()) + _RIM + 2 - left)
+    return Window(top, left, int(row.max()) + _RIM + 2 - top, int(col.max()) + _RIM + 2 - left)
 
 
 def posts_per_metre(dem: Heights, lon: float, lat: float) -> Floats:
@@ -44,14 +44,14 @@ def post_spacing_m(dem: Heights, lon: float, lat: float) -> float:
     return float(1 / np.hypot(*posts_per_metre(dem, lon, lat).T).max())
 
 
-class Patch:
+class CubicSurface:
     """Interpolates with the Catmull-Rom cubic, since the facets of a bilinear surface show in the image.
 
     Rows and columns count from the block's corner, and heights from `base_m`, which keeps Float32 exact
     enough for slopes.
     """
 
-    def __init__(self, dem: Heights, block: Block, base_m: float) -> None:
+    def __init__(self, dem: Heights, block: Window, base_m: float) -> None:
         heights = dem.read(block) - np.float32(base_m)
         is_void = ~np.isfinite(heights)
         self._shape = heights.shape

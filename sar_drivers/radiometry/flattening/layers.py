@@ -15,16 +15,16 @@ from sar_drivers.geometry import GeometryError, SensorModel
 from sar_drivers.model import Channel, Grid, Layer, Product, RadarGrid
 from sar_drivers.model.pixels import ComputedRaster
 from sar_drivers.model.static_layers import MASK_NODATA, STATIC_LAYERS
-from sar_drivers.planning.line_of_sight import sighted_model
+from sar_drivers.planning.line_of_sight import with_line_of_sight
 from sar_drivers.radiometry.flattening.cells import Cells
 from sar_drivers.radiometry.flattening.sweep import LAYOVER, VOID, Measure
-from sar_drivers.radiometry.flattening.tiles import CELL_M, TerrainCells
-from sar_drivers.raster.window import Block
+from sar_drivers.radiometry.flattening.tiles import CELL_M, Sweep
+from sar_drivers.raster.window import Window
 
 if TYPE_CHECKING:  # it imports rasterio, which a plain conversion does without
     from sar_drivers.dem.ground import Terrain
 
-CellReader = Callable[[TerrainCells, Block], NDArray[Any]]
+CellReader = Callable[[Sweep, Window], NDArray[Any]]
 METHOD = "lit area after Small (2011), by a sweep along each ray over a cubic DEM"
 # Over such a cell, the line of sight turns by less than 0.01 degrees.
 _SIGHT_CELL_M = 40.0
@@ -50,19 +50,19 @@ class Topography:
 
     @cached_property
     def model(self) -> SensorModel:
-        return sighted_model(self._product, self.grid)
+        return with_line_of_sight(self._product, self.grid)
 
     @cached_property
     def factor(self) -> Cells:
         """From beta0 to flattened gamma0. It runs on smoothly under the mask."""
-        return self._made("factor", self._lighting, TerrainCells.values, "Float32", 0)
+        return self._made("factor", self._lighting, Sweep.values, "Float32", 0)
 
     @cached_property
     def validity(self) -> Cells:
         """1 where the factor holds; 0 in layover, in shadow and over voids."""
         return self._made("valid", self._lighting, _is_sound, "Byte", 0)
 
-    def flatten(self, power: NDArray[np.float32], pixels: Block) -> None:
+    def flatten(self, power: NDArray[np.float32], pixels: Window) -> None:
         """In place. Masked pixels become 0."""
         power *= self.factor.bilinear(pixels)
         is_valid = self.validity.read(self.validity.layout.cells_under(pixels))
@@ -111,20 +111,20 @@ class Topography:
         return self._cells[name]
 
     @cached_property
-    def _lighting(self) -> TerrainCells:
+    def _lighting(self) -> Sweep:
         return self._swept("area", CELL_M)
 
-    def _swept(self, measure: Measure, cell_m: float) -> TerrainCells:
+    def _swept(self, measure: Measure, cell_m: float) -> Sweep:
         file, grid, terrain = self._product.main_file, self.grid, self.terrain
         shape = grid.rows, grid.cols
         try:
-            return TerrainCells(
+            return Sweep(
                 file, self.model, shape, grid.scene_height_m, terrain.dem, terrain.span_m, measure, cell_m
             )
         except GeometryError as error:
             raise SarError(f"{file}: {error}") from error
 
-    def _made(self, what: str, swept: TerrainCells, read: CellReader, dtype: str, blank: float) -> Cells:
+    def _made(self, what: str, swept: Sweep, read: CellReader, dtype: str, blank: float) -> Cells:
         return Cells(
             layout=swept.layout,
             read=partial(read, swept),
@@ -145,21 +145,21 @@ def computed_layer(
     )
 
 
-def _is_sound(swept: TerrainCells, cells: Block) -> NDArray[np.uint8]:
+def _is_sound(swept: Sweep, cells: Window) -> NDArray[np.uint8]:
     return np.equal(swept.codes(cells), 0).view(np.uint8)
 
 
-def _mask(swept: TerrainCells, cells: Block) -> NDArray[np.uint8]:
+def _mask(swept: Sweep, cells: Window) -> NDArray[np.uint8]:
     codes = swept.codes(cells)
     return np.where(codes & VOID, np.uint8(MASK_NODATA), codes)
 
 
-def _outside_voids(swept: TerrainCells, cells: Block) -> NDArray[np.float32]:
+def _outside_voids(swept: Sweep, cells: Window) -> NDArray[np.float32]:
     values, codes = swept.read(cells)
     return np.where(codes & VOID, np.float32(nan), values)
 
 
-def _outside_layover(swept: TerrainCells, cells: Block) -> NDArray[np.float32]:
+def _outside_layover(swept: Sweep, cells: Window) -> NDArray[np.float32]:
     """There a pixel has several angles. Steps of 1/64 degree halve the file."""
     degrees, codes = swept.read(cells)
     return np.where(codes & (VOID | LAYOVER), np.float32(nan), np.round(degrees * 64) / 64)

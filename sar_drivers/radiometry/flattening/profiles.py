@@ -12,11 +12,11 @@ from numpy.polynomial import chebyshev
 from sar_drivers.geometry import Floats, GeometryError, to_ecef, to_geodetic
 from sar_drivers.geometry.arrays import dot, unit
 from sar_drivers.geometry.wgs84 import east_north_up
-from sar_drivers.radiometry.flattening.axes import Frame
+from sar_drivers.radiometry.flattening.axes import RadarAxes
 from sar_drivers.radiometry.flattening.cubic import (
+    CubicSurface,
     Flags,
     Heights,
-    Patch,
     Reals,
     Singles,
     block_around,
@@ -36,7 +36,7 @@ _HEIGHT_TOLERANCE_M = 2e-3
 class Profiles:
     def __init__(
         self,
-        frame: Frame,
+        axes: RadarAxes,
         dem: Heights,
         rays: Rays,
         ray_span: tuple[float, float],
@@ -52,23 +52,23 @@ class Profiles:
         ray = _stretched(_RAY_NODES, ray_span)[:, None, None]
         height = self._middle_m + self._half_relief_m * _HEIGHT_NODES
 
-        ruler = _Ruler(frame, rays, ray)
+        ruler = _Ruler(axes, rays, ray)
         first, last = ruler.reach_m(samples, (height[0], height[-1]))
         # Whole steps from the tile's middle, so that the points do not depend on the relief.
         places_m = step_m * np.arange(np.floor(first / step_m) - 1, np.ceil(last / step_m) + 2)
         sample = ruler.sample_at(_stretched(_PLACE_NODES, (places_m[0], places_m[-1]))[:, None], height)
-        lon, lat = frame.to_ground(rays.line_of(ray, sample), sample, height)
+        lon, lat = axes.to_ground(rays.line_of(ray, sample), sample, height)
         self.points = len(places_m)
 
         middle = len(_PLACE_NODES) // 2
         sight = ruler.antenna - to_ecef(lon, lat, height)
         central = unit(sight[:, middle : middle + 1, :1])
-        arc = frame.arc_direction(ray, rays.middle_sample)
+        arc = axes.arc_direction(ray, rays.middle_sample)
         dem_row, dem_col = dem.pixels_at(lon, lat)
         if not np.isfinite([dem_row, dem_col]).all():
             raise GeometryError("the DEM's CRS does not reach the scene")
         block = block_around(*(_out_to_the_edges(axis) for axis in (dem_row, dem_col)))
-        self.patch = Patch(dem, block, self._middle_m)
+        self.surface = CubicSurface(dem, block, self._middle_m)
         self.posts_per_metre = posts_per_metre(dem, *(axis[2, middle, 0] for axis in (lon, lat)))
 
         east, north, up = np.moveaxis(east_north_up(unit(sight), lon, lat), -1, 0)
@@ -88,10 +88,10 @@ class Profiles:
         climb = np.array([np.ptp(axis, axis=2).max() for axis in (dem_row, dem_col)]) / np.ptp(height)
         self._is_upright = np.hypot(*(climb / np.hypot(*self.posts_per_metre.T))) < _UPRIGHT
 
-    def under(self, rays: Floats) -> "Ground":
+    def under(self, rays: Floats) -> "RayPoints":
         low, high = self._ray_span
         basis = chebyshev.chebvander((2 * rays - low - high) / (high - low), len(_RAY_NODES) - 1)
-        return Ground(self, basis.astype(np.float32))
+        return RayPoints(self, basis.astype(np.float32))
 
     def cubics(self, name: str, basis: Singles) -> Singles:
         """A quantity at each point of some rays, as the four terms of a cubic in the level."""
@@ -105,14 +105,14 @@ class Profiles:
         """Where each point's cubics meet the DEM, from -1 at the lowest to 1 at the highest."""
         level = self._rough_level(rows[0], cols[0])
         if self._is_upright:
-            return self._as_level(self.patch.height(_horner(rows, level), _horner(cols, level)))
+            return self._as_level(self.surface.height(_horner(rows, level), _horner(cols, level)))
         return self._solved(rows.reshape(4, -1), cols.reshape(4, -1), level.ravel()).reshape(level.shape)
 
     def _rough_level(self, row: Singles, col: Singles) -> Singles:
         """Right to a metre or so, which moves a point of an upright profile by millimetres."""
         count = len(row)
         known = np.linspace(0, count - 1, min(count, count // _RAYS_A_GUESS + 2)).round().astype(int)
-        level = self._as_level(self.patch.rough_height(row[known], col[known]))
+        level = self._as_level(self.surface.rough_height(row[known], col[known]))
         weights = [np.interp(np.arange(count), known, one) for one in np.eye(len(known))]
         return np.array(weights, np.float32).T @ level
 
@@ -122,7 +122,7 @@ class Profiles:
         low, high = np.full_like(guess, -1), np.full_like(guess, 1)
         last: tuple[Singles, Singles] | None = None
         for _ in range(25):
-            miss = self._as_level(self.patch.height(_horner(rows, guess), _horner(cols, guess))) - guess
+            miss = self._as_level(self.surface.height(_horner(rows, guess), _horner(cols, guess))) - guess
             low, high = np.where(miss > 0, guess, low), np.where(miss > 0, high, guess)
             with np.errstate(all="ignore"):
                 step = miss if last is None else miss * (guess - last[0]) / (last[1] - miss)
@@ -144,7 +144,7 @@ class Profiles:
         return np.clip(heights, -1, 1, out=heights)
 
 
-class Ground:
+class RayPoints:
     """Points along a few rays, as arrays of (rays, points)."""
 
     def __init__(self, profiles: Profiles, basis: Singles) -> None:
@@ -157,11 +157,11 @@ class Ground:
         return _horner(self._profiles.cubics(name, self._basis), self._level)
 
     def is_void(self) -> Flags | None:
-        patch = self._profiles.patch
-        return patch.is_void(*self._posts()) if patch.has_voids else None
+        surface = self._profiles.surface
+        return surface.is_void(*self._posts()) if surface.has_voids else None
 
     def local_incidence_deg(self) -> Floats:
-        slopes = self._profiles.patch.slopes(*self._posts())
+        slopes = self._profiles.surface.slopes(*self._posts())
         sight = self["east"], self["north"], self["up"]
         return local_incidence_deg(sight, slopes, self._profiles.posts_per_metre)
 
@@ -170,7 +170,7 @@ class Ground:
 
 
 def local_incidence_deg(sight: Sequence[Reals], slopes: tuple[Singles, Singles], posts: Floats) -> Floats:
-    """From the unit line of sight's east, north and up, `Patch.slopes` and `posts_per_metre`."""
+    """From the unit line of sight's east, north and up, `CubicSurface.slopes` and `posts_per_metre`."""
     east_slope, north_slope = (slopes[0] * rows + slopes[1] * cols for rows, cols in posts.T)
     cosine = sight[2] - sight[0] * east_slope - sight[1] * north_slope
     cosine /= np.sqrt(1 + east_slope**2 + north_slope**2)
@@ -180,15 +180,15 @@ def local_incidence_deg(sight: Sequence[Reals], slopes: tuple[Singles, Singles],
 class _Ruler:
     """Measures metres over the ellipsoid along each ray, away from the antenna, from the tile's middle."""
 
-    def __init__(self, frame: Frame, rays: Rays, ray: Floats) -> None:
-        self._frame, self._rays, self._ray = frame, rays, ray
+    def __init__(self, axes: RadarAxes, rays: Rays, ray: Floats) -> None:
+        self._axes, self._rays, self._ray = axes, rays, ray
         middle = np.full(ray.shape, rays.middle_sample)
-        before, self._origin, after = self._foot(np.stack([middle - 5, middle, middle + 5]), frame.height_m)
+        before, self._origin, after = self._foot(np.stack([middle - 5, middle, middle + 5]), axes.height_m)
         step = (after - before) / 10
-        self._sight = frame.to_antenna(ray, middle, frame.height_m)
+        self._sight = axes.to_antenna(ray, middle, axes.height_m)
         foot_lon, foot_lat, _ = to_geodetic(self._origin)
         #: Where the antenna is for each ray.
-        self.antenna = to_ecef(foot_lon, foot_lat, frame.height_m) + self._sight
+        self.antenna = to_ecef(foot_lon, foot_lat, axes.height_m) + self._sight
         self._onward = -unit(step) * np.sign(dot(step, self._sight))[..., None]
         self._metres_a_sample = dot(step, self._onward)
 
@@ -220,7 +220,7 @@ class _Ruler:
         return dot(self._foot(sample, height_m) - self._origin, self._onward)
 
     def _foot(self, sample: Floats, height_m: Floats | float) -> Floats:
-        return to_ecef(*self._frame.to_ground(self._rays.line_of(self._ray, sample), sample, height_m), 0)
+        return to_ecef(*self._axes.to_ground(self._rays.line_of(self._ray, sample), sample, height_m), 0)
 
 
 def _stretched(nodes: Floats, span: tuple[float, float]) -> Floats:

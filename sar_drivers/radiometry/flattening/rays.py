@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sar_drivers.geometry import Floats
-from sar_drivers.radiometry.flattening.axes import Frame
+from sar_drivers.radiometry.flattening.axes import RadarAxes
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +22,14 @@ class Rays:
     terms: Floats
 
     @classmethod
-    def through(cls, frame: Frame, lines: tuple[float, float], samples: tuple[float, float]) -> "Rays":
+    def through(cls, axes: RadarAxes, lines: tuple[float, float], samples: tuple[float, float]) -> "Rays":
         rays = cls(sum(lines) / 2, sum(samples) / 2, np.zeros((2, 2)))
         ray, sample = (axis.ravel() for axis in np.meshgrid(lines, np.linspace(*samples, 3)))
         along, across = ray - rays.middle_line, sample - rays.middle_sample
         slopes = np.column_stack([np.ones_like(ray), along, 2 * across, 2 * across * along])
         # The second round measures the shear on the rays that the first has found.
         for _ in range(2):
-            shear = frame.shear(rays.line_of(ray, sample), sample)
+            shear = axes.shear(rays.line_of(ray, sample), sample)
             terms = np.linalg.lstsq(slopes, shear)[0].reshape(2, 2)
             rays = cls(rays.middle_line, rays.middle_sample, np.asarray(terms))
             if rays.drift(lines, samples) < 1:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sar_drivers.geometry import Floats
 from sar_drivers.radiometry.flattening.cubic import Flags, Reals, Singles
-from sar_drivers.radiometry.flattening.profiles import Ground
+from sar_drivers.radiometry.flattening.profiles import RayPoints
 
 #: Bits. The first two are the codes of OPERA's CSLC-S1-STATIC.
 SHADOW, LAYOVER, VOID = 1, 2, 4
@@ -24,7 +24,7 @@ _TRACE = 1e-6
 
 
 def sweep(
-    ground: Ground, measure: Measure, first_edge: float, cell: int, cells: int
+    ground: RayPoints, measure: Measure, first_edge: float, cell: int, cells: int
 ) -> tuple[Singles, Codes]:
     """The measure and the bits in `cells` cells of `cell` samples, which start at the sample `first_edge`."""
     segments = _Segments((ground["sample"] - first_edge) / cell, cells)

@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from sar_drivers.errors import SarError
 from sar_drivers.geometry import Floats, GeometryError, SensorModel
-from sar_drivers.radiometry.flattening.axes import Frame
+from sar_drivers.radiometry.flattening.axes import RadarAxes
 from sar_drivers.radiometry.flattening.cells import CellLayout
 from sar_drivers.radiometry.flattening.cubic import Heights, Singles, post_spacing_m
 from sar_drivers.radiometry.flattening.profiles import Profiles
 from sar_drivers.radiometry.flattening.rays import Rays
-from sar_drivers.radiometry.flattening.relief import Relief
+from sar_drivers.radiometry.flattening.relief import ReliefIndex
 from sar_drivers.radiometry.flattening.sweep import VOID, Codes, Measure, sweep
 from sar_drivers.raster.tile_cache import Crew, cached_tile
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 CELL_M = 5.0
 # Along azimuth and range. A longer tile spends less on the ground beyond its ends.
@@ -41,7 +41,7 @@ _LEAST_AREA = 0.02
 _MOST_AREA = 1000.0
 
 
-class TerrainCells:
+class Sweep:
     """One measure of the terrain under an image. Cell (0, 0) starts at the image's corner.
 
     For the measure `area`, the values are the factor from beta0 to terrain-flattened gamma0.
@@ -63,12 +63,12 @@ class TerrainCells:
         """
         self._file, self._dem, self._measure = file, dem, measure
         self._key = uuid.uuid4()
-        self._frame = frame = Frame.of(model, *shape, height_m)
-        middle = frame.ordered(shape[0] / 2, shape[1] / 2)
-        pixel_m = np.linalg.norm(frame.ground_steps(*middle), axis=-1)
-        lon, lat = map(float, frame.to_ground(*middle, height_m))
+        self._axes = axes = RadarAxes.of(model, *shape, height_m)
+        middle = axes.ordered(shape[0] / 2, shape[1] / 2)
+        pixel_m = np.linalg.norm(axes.ground_steps(*middle), axis=-1)
+        lon, lat = map(float, axes.to_ground(*middle, height_m))
         post_m = post_spacing_m(dem, lon, lat)
-        self._relief = Relief(dem, post_m, span_m)
+        self._relief = ReliefIndex(dem, post_m, span_m)
 
         # Pixels of a nominal 2.5 m are a little larger, and two of them still make a cell.
         looks = np.maximum(1, (1.01 * cell_m / pixel_m).astype(int))
@@ -79,25 +79,25 @@ class TerrainCells:
         self._rays_a_cell = ceil(size_m[0] / coarsest_m - 0.01)
 
         longest_m = np.minimum(np.multiply(_TILE_POSTS, post_m), np.multiply(_TILE_STEPS, coarsest_m))
-        is_squinted = abs(frame.shear(*middle)) * pixel_m[0] / pixel_m[1] > _SQUINTED_FROM
+        is_squinted = abs(axes.shear(*middle)) * pixel_m[0] / pixel_m[1] > _SQUINTED_FROM
         most_cells = _SQUINTED_TILE_CELLS if is_squinted else _TILE_CELLS
         tile = [
             power_of_two(1.1 * cells, 16, most)
             for cells, most in zip(longest_m / size_m, most_cells, strict=True)
         ]
-        self.layout = CellLayout(shape, frame.ordered(*looks.tolist()), frame.ordered(*tile))
+        self.layout = CellLayout(shape, axes.ordered(*looks.tolist()), axes.ordered(*tile))
 
-    def read(self, cells: Block) -> tuple[Singles, Codes]:
+    def read(self, cells: Window) -> tuple[Singles, Codes]:
         """The values and the bits. A rim of one cell around the image can be read too."""
         return self.values(cells), self.codes(cells)
 
-    def values(self, cells: Block) -> Singles:
+    def values(self, cells: Window) -> Singles:
         return self._gathered(cells, 0, np.float32)
 
-    def codes(self, cells: Block) -> Codes:
+    def codes(self, cells: Window) -> Codes:
         return self._gathered(cells, 1, np.uint8)
 
-    def _gathered(self, cells: Block, plane: int, dtype: type) -> NDArray[Any]:
+    def _gathered(self, cells: Window, plane: int, dtype: type) -> NDArray[Any]:
         whole: NDArray[Any] = np.empty(cells[2:], dtype)
         for tile in self.layout.tiles_under(cells):
             stored = cached_tile((self._key, tile), partial(self._compute, tile))[plane]
@@ -105,15 +105,15 @@ class TerrainCells:
             whole[shared.slices_in(cells)] = stored[shared.slices_in(tile)]
         return whole
 
-    def _compute(self, tile: Block, crew: Crew) -> tuple[NDArray[np.floating], Codes]:
-        frame = self._frame
+    def _compute(self, tile: Window, crew: Crew) -> tuple[NDArray[np.floating], Codes]:
+        axes = self._axes
         # With its neighbours, from which a masked cell takes its factor.
-        first, count = frame.ordered(tile.row - 1, tile.col - 1), frame.ordered(tile.rows + 2, tile.cols + 2)
+        first, count = axes.ordered(tile.row - 1, tile.col - 1), axes.ordered(tile.rows + 2, tile.cols + 2)
         try:
             values, codes = self._swept(first, count, crew)
         except GeometryError as error:
             raise SarError(f"{self._file}: the terrain cannot be laid under the image: {error}") from error
-        if frame.rows_are_range:
+        if axes.rows_are_range:
             values, codes = values.T, codes.T
         inner = np.ascontiguousarray(codes[1:-1, 1:-1])
         if self._measure == "area":
@@ -122,17 +122,17 @@ class TerrainCells:
 
     def _swept(self, first: tuple[int, int], count: tuple[int, int], crew: Crew) -> tuple[Singles, Codes]:
         """Cells along azimuth and range."""
-        frame = self._frame
-        looks = frame.ordered(*self.layout.looks)
+        axes = self._axes
+        looks = axes.ordered(*self.layout.looks)
         lines, samples = (
             (start * size - 0.5, (start + number) * size - 0.5)
             for start, number, size in zip(first, count, looks, strict=True)
         )
-        relief_m = self._relief.within_reach(frame, *(axis.ravel() for axis in np.meshgrid(lines, samples)))
+        relief_m = self._relief.within_reach(axes, *(axis.ravel() for axis in np.meshgrid(lines, samples)))
         if relief_m is None:
             return np.ones(count, np.float32), np.full(count, VOID, np.uint8)
 
-        rays = Rays.through(frame, lines, samples)
+        rays = Rays.through(axes, lines, samples)
         is_squinted = rays.drift(lines, samples) > _NO_DRIFT * looks[0]
         spacing = looks[0] / self._rays_a_cell
         wanted = lines[0] + spacing * (np.arange(count[0] * self._rays_a_cell) + 0.5)
@@ -140,7 +140,7 @@ class TerrainCells:
         numbers = _rays_around(rays, wanted, centres, spacing / 2) if is_squinted else wanted
 
         span = numbers[0], numbers[-1]
-        profiles = Profiles(frame, self._dem, rays, span, samples, relief_m, self._step_m)
+        profiles = Profiles(axes, self._dem, rays, span, samples, relief_m, self._step_m)
         values = np.empty((len(numbers), count[1]), np.float32)
         codes = np.empty(values.shape, np.uint8)
         first_edge = samples[0] - rays.middle_sample

@@ -7,7 +7,7 @@ from sar_drivers.model import Area, Cartesian, Channel, Polar, Quantity
 from sar_drivers.model.pixels import ComputedRaster, PagedRaster, channels_of, may_hold_nan, sample_dtype
 from sar_drivers.planning.images import LayerViews
 from sar_drivers.planning.recipes import Recipe, dark_amplitude, dark_power, recipe_of
-from sar_drivers.vrt.document import Band, Source
+from sar_drivers.vrt.document import VrtBand, VrtSource
 from sar_drivers.vrt.image.mask_tiff import mask_tiff
 from sar_drivers.vrt.storage import channel_source
 from sar_drivers.vrt.support import SupportFiles
@@ -29,8 +29,8 @@ def multilook_file(views: LayerViews, looks: int, is_flattened: bool = False) ->
     return f"{views.layer.name}_power_{looks}.tif"
 
 
-def decibel_band(power: Source) -> Band:
-    return Band("Float32", (power,), nan, "dB", arguments={"fact": 10})
+def decibel_band(power: VrtSource) -> VrtBand:
+    return VrtBand("Float32", (power,), nan, "dB", arguments={"fact": 10})
 
 
 class ViewBands:
@@ -45,14 +45,14 @@ class ViewBands:
         # Linear views have 0 as nodata, so a stored NaN must become 0.
         self._nan = nan if may_hold_nan(self._layer.pixels) else None
 
-    def band(self, view: str) -> Band:
+    def band(self, view: str) -> VrtBand:
         return self._band(recipe_of(self._layer, view)).in_own_type()
 
-    def _band(self, recipe: Recipe) -> Band:
+    def _band(self, recipe: Recipe) -> VrtBand:
         if recipe.start == "samples":
             return self._valid_samples(recipe)
         if recipe.start == "table":
-            return Band(recipe.dtype, (self._table(recipe.times[0]),), recipe.nodata)
+            return VrtBand(recipe.dtype, (self._table(recipe.times[0]),), recipe.nodata)
         if recipe.shown_as == "amplitude":
             return self._amplitude(recipe)
         if recipe.nodata == 0:
@@ -62,45 +62,45 @@ class ViewBands:
         if recipe.shown_as == "decibels":
             return decibel_band(product)
         if recipe.minus:
-            return Band(recipe.dtype, (product, self._table(recipe.minus)), recipe.nodata, "diff")
-        return Band(recipe.dtype, (product,), recipe.nodata)
+            return VrtBand(recipe.dtype, (product, self._table(recipe.minus)), recipe.nodata, "diff")
+        return VrtBand(recipe.dtype, (product,), recipe.nodata)
 
-    def _channel(self, name: str, channel: Channel, blank: float | None = None) -> Source:
+    def _channel(self, name: str, channel: Channel, blank: float | None = None) -> VrtSource:
         layer = self._layer
         if isinstance(channel.raster, ComputedRaster):
             return self._support.stretched(channel.raster.cells(), layer.grid)
         return channel_source(self._support, f"{layer.name}_{name}", channel, layer.rows, layer.cols, blank)
 
-    def _node(self, name: str, band: Band) -> Source:
+    def _node(self, name: str, band: VrtBand) -> VrtSource:
         layer, looks = self._layer, self._looks
         label = f"{layer.name}_{name}" if looks == 1 else f"{layer.name}_{name}_looks{looks}"
         return self._support.node(label, ceil(layer.rows / looks), ceil(layer.cols / looks), band)
 
-    def _table(self, name: str) -> Source:
+    def _table(self, name: str) -> VrtSource:
         """A name of a recipe's `times` or `minus`, stretched over the image."""
         file = lut_file(self._support, self._views, name)
-        return Source(file, self._views.luts[name].window, resampling="bilinear")
+        return VrtSource(file, self._views.luts[name].window, resampling="bilinear")
 
-    def _samples(self, dtype: str, nodata: float | None) -> Band:
+    def _samples(self, dtype: str, nodata: float | None) -> VrtBand:
         pixels = self._layer.pixels
         if isinstance(pixels, Cartesian):
             parts = self._channel("i", pixels.i), self._channel("q", pixels.q)
-            return Band(dtype, parts, nodata, "complex", self._dtype.removeprefix("C"))
+            return VrtBand(dtype, parts, nodata, "complex", self._dtype.removeprefix("C"))
         if isinstance(pixels, Polar):
             parts = self._channel("modulus", pixels.amplitude), self._channel("phase", pixels.phase)
-            return Band(dtype, parts, nodata, "polar")
+            return VrtBand(dtype, parts, nodata, "polar")
         blank = self._layer.meaning.nodata if isinstance(self._layer.meaning, Quantity) else None
-        return Band(dtype, (self._channel("samples", pixels, blank),), nodata)
+        return VrtBand(dtype, (self._channel("samples", pixels, blank),), nodata)
 
-    def _valid_samples(self, recipe: Recipe) -> Band:
+    def _valid_samples(self, recipe: Recipe) -> VrtBand:
         samples = self._samples(recipe.dtype, recipe.nodata)
         if self._layer.valid_area is None:
             return samples
         # GDAL 3.6 cannot paint a mask over complex samples: it ignores a source's nodata there.
         factors = self._node("stored", samples), self._mask("valid", self._layer.valid_area)
-        return Band(recipe.dtype, factors, recipe.nodata, "mul", "CFloat32", _KEEP_NODATA)
+        return VrtBand(recipe.dtype, factors, recipe.nodata, "mul", "CFloat32", _KEEP_NODATA)
 
-    def _valid(self, name: str, source: Source, dtype: str, dark: float) -> Source:
+    def _valid(self, name: str, source: VrtSource, dtype: str, dark: float) -> VrtSource:
         """`source` with `dark` for its zeros inside the image, and with 0 outside the valid area.
 
         Sources are painted over each other, which costs a fraction of a pixel function.
@@ -117,7 +117,7 @@ class ViewBands:
                 sources.append(replace(self._mask("imaged", imaged), nodata=1))
         if layer.valid_area:
             sources.append(replace(self._mask("valid", layer.valid_area), nodata=1))
-        return source if len(sources) == 1 else self._node(f"valid_{name}", Band(dtype, tuple(sources)))
+        return source if len(sources) == 1 else self._node(f"valid_{name}", VrtBand(dtype, tuple(sources)))
 
     def _is_cut_out(self) -> bool:
         """Whether the image is pieced together from regions that its imaged area follows exactly."""
@@ -128,11 +128,11 @@ class ViewBands:
         is_skewed = any(region.stored_row_shift for region in channel.regions)
         return isinstance(channel.raster, PagedRaster) or not is_skewed
 
-    def _mask(self, name: str, area: Area) -> Source:
+    def _mask(self, name: str, area: Area) -> VrtSource:
         file = self._support.once(area, f"{self._layer.name}_{name}_area.tif", lambda: mask_tiff(area))
-        return Source(file, (0, 0, area.rows, area.cols))
+        return VrtSource(file, (0, 0, area.rows, area.cols))
 
-    def _magnitude(self) -> tuple[Source, str]:
+    def _magnitude(self) -> tuple[VrtSource, str]:
         """The cheapest source whose modulus is the amplitude, and its type."""
         pixels = self._layer.pixels
         if isinstance(pixels, Polar):
@@ -143,27 +143,27 @@ class ViewBands:
             return self._node("samples", samples), "CFloat32"
         return self._channel("samples", pixels), self._dtype
 
-    def _power(self, is_flattened: bool = False) -> Source:
+    def _power(self, is_flattened: bool = False) -> VrtSource:
         layer, looks = self._layer, self._looks
         if looks > 1:
             window = 0, 0, ceil(layer.rows / looks), ceil(layer.cols / looks)
-            return Source(multilook_file(self._views, looks, is_flattened), window)
+            return VrtSource(multilook_file(self._views, looks, is_flattened), window)
         source, dtype = self._magnitude()
-        power = self._node("power", Band("Float32", (source,), None, "intensity", dtype))
+        power = self._node("power", VrtBand("Float32", (source,), None, "intensity", dtype))
         return self._valid("power", power, "Float32", dark_power(layer))
 
-    def _amplitude(self, recipe: Recipe) -> Band:
+    def _amplitude(self, recipe: Recipe) -> VrtBand:
         if self._looks > 1:
             # Rounding must not turn a dark cell into nodata.
             power = replace(self._power(), table=() if "Float" in recipe.dtype else _AT_LEAST_ONE)
-            return Band(recipe.dtype, (power,), 0, "sqrt")
+            return VrtBand(recipe.dtype, (power,), 0, "sqrt")
         source, stored = self._magnitude()
         if stored.startswith("C"):
-            source = self._node("amplitude", Band(recipe.dtype, (source,), None, "mod", stored))
+            source = self._node("amplitude", VrtBand(recipe.dtype, (source,), None, "mod", stored))
         source = self._valid("amplitude", source, recipe.dtype, dark_amplitude(self._layer, recipe.dtype))
-        return Band(recipe.dtype, (replace(source, nodata=self._nan),), 0)
+        return VrtBand(recipe.dtype, (replace(source, nodata=self._nan),), 0)
 
-    def _factors(self, recipe: Recipe) -> tuple[Source, ...]:
+    def _factors(self, recipe: Recipe) -> tuple[VrtSource, ...]:
         """Power, scaled by the tables that are constant, and then the other tables."""
         power, tables = self._power(recipe.is_flattened), []
         if recipe.is_flattened and self._looks == 1:
@@ -176,24 +176,24 @@ class ViewBands:
                 tables.append(self._table(name))
         return power, *tables
 
-    def _flattening(self) -> list[Source]:
+    def _flattening(self) -> list[VrtSource]:
         """The mask is a source of its own: as zeros in the factor, it would be interpolated."""
         topography, grid = self._views.topography, self._layer.grid
         assert topography
         factor = self._support.stretched(topography.factor, grid, "bilinear")
         return [factor, self._support.stretched(topography.validity, grid)]
 
-    def _product(self, recipe: Recipe) -> Band:
+    def _product(self, recipe: Recipe) -> VrtBand:
         power, *tables = self._factors(recipe)
         power = replace(power, nodata=self._nan)
         if not tables:
-            return Band("Float32", (power,), 0)
-        return Band("Float32", (power, *tables), 0, "mul", arguments=_KEEP_NODATA)
+            return VrtBand("Float32", (power,), 0)
+        return VrtBand("Float32", (power, *tables), 0, "mul", arguments=_KEEP_NODATA)
 
-    def _product_without_zeros(self, recipe: Recipe) -> Source:
+    def _product_without_zeros(self, recipe: Recipe) -> VrtSource:
         factors = self._factors(recipe)
         if len(factors) == 1:
             return replace(factors[0], nodata=0)
-        product = Band("Float32", factors, None, "mul")
+        product = VrtBand("Float32", factors, None, "mul")
         name = "_".join(recipe.times) + "_flattened" * recipe.is_flattened
         return replace(self._node(name, product), nodata=0)

@@ -14,12 +14,12 @@ from sar_drivers.model import Grid
 from sar_drivers.parallel import in_order
 from sar_drivers.progress import tracked
 from sar_drivers.radiometry.flattening.cells import Cells
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 _TIFF_TILE = 256
 
 
-def write_cells(targets: Mapping[Path, tuple[Cells, Grid]], windows: Mapping[Grid, Block]) -> None:
+def write_cells(targets: Mapping[Path, tuple[Cells, Grid]], windows: Mapping[Grid, Window]) -> None:
     """`windows` holds, for some grids, the only pixels that are needed. Other tiles stay blank."""
     alike: dict[tuple[Hashable, Grid], dict[Path, Cells]] = defaultdict(dict)
     for path, (cells, grid) in targets.items():
@@ -30,11 +30,11 @@ def write_cells(targets: Mapping[Path, tuple[Cells, Grid]], windows: Mapping[Gri
             _write_together(files, windows.get(grid))
 
 
-def _write_together(files: Mapping[Path, Cells], window: Block | None) -> None:
+def _write_together(files: Mapping[Path, Cells], window: Window | None) -> None:
     layout = next(iter(files.values())).layout
-    tiles = layout.tiles_under(layout.cells_under(window or Block(0, 0, *layout.image_shape)).grown(1))
+    tiles = layout.tiles_under(layout.cells_under(window or Window(0, 0, *layout.image_shape)).grown(1))
 
-    def compute(tile: Block) -> list[NDArray[Any]]:
+    def compute(tile: Window) -> list[NDArray[Any]]:
         return [cells.read(tile) for cells in files.values()]
 
     with ExitStack() as stack:

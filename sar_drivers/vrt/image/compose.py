@@ -15,7 +15,7 @@ from sar_drivers.outputs.manifest import SourceRecord
 from sar_drivers.planning.catalogue import LayerGroup, ProductViews
 from sar_drivers.planning.images import LayerViews
 from sar_drivers.planning.recipes import is_in_decibels, is_made_from_power
-from sar_drivers.vrt.document import Band, Header, render, render_vrt
+from sar_drivers.vrt.document import Header, VrtBand, render, render_vrt
 from sar_drivers.vrt.image.bands import ViewBands, lut_file
 from sar_drivers.vrt.support import SupportFiles
 
@@ -45,7 +45,7 @@ def style(group: LayerGroup, view: str) -> bytes:
     return render("style.qml.j2", rgb=group.rgb, darkest=darkest, brightest=brightest)
 
 
-def _keeping_statistics_here(band: Band, rows: int, cols: int) -> Band:
+def _keeping_statistics_here(band: VrtBand, rows: int, cols: int) -> VrtBand:
     """GDAL leaves statistics to a source that a band shows whole, and then stores them beside the product.
 
     Two sources prevent that. They cost a little speed, so MRF is spared, whose
@@ -89,10 +89,10 @@ class Composer:
         bands = [_keeping_statistics_here(band, group.rows, group.cols) for band in bands]
         return render_vrt(group.rows, group.cols, bands, self._support.from_outside, header, labels)
 
-    def _bands(self, group: LayerGroup, view: str, looks: int) -> list[Band]:
+    def _bands(self, group: LayerGroup, view: str, looks: int) -> list[VrtBand]:
         return [ViewBands(self._support, views, looks).band(view) for views in group.bands]
 
-    def _overviews(self, group: LayerGroup, view: str, bands: list[Band]) -> list[str]:
+    def _overviews(self, group: LayerGroup, view: str, bands: list[VrtBand]) -> list[str]:
         """One file for each view and level: GDAL takes an overview's bands for those of its dataset."""
         names = []
         for factor in overview_factors(group.rows, group.cols):

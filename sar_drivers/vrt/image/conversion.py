@@ -15,7 +15,7 @@ from sar_drivers.files.system import IS_WINDOWS, file_name
 from sar_drivers.model import Product, RadarGrid
 from sar_drivers.outputs.folder import OutputFolder, OvertakenError
 from sar_drivers.outputs.gcps import warn_if_at_no_height
-from sar_drivers.outputs.manifest import Manifest, Output, SourceRecord, digest, stored_name
+from sar_drivers.outputs.manifest import Manifest, SourceRecord, ViewFile, digest, stored_name
 from sar_drivers.outputs.metadata import FORMAT_VERSION
 from sar_drivers.outputs.status import is_stale, reading_digest
 from sar_drivers.planning.catalogue import LayerGroup, ProductViews
@@ -36,7 +36,7 @@ Pair = tuple[LayerGroup, str]
 _INDEXED_FROM_LAYERS = 9
 
 
-def current_outputs(main_file: Location, directory: Path, request: VrtRequest) -> list[Output] | None:
+def current_outputs(main_file: Location, directory: Path, request: VrtRequest) -> list[ViewFile] | None:
     """What an earlier run wrote for this request, if it is whole and nothing has changed since."""
     directory = Path(os.path.realpath(directory))
     manifest = Manifest.find(directory, stored_name(directory, main_file))
@@ -64,7 +64,7 @@ def write_product(
     request: VrtRequest,
     multilook: Multilooker | None = None,
     parts: Sequence["Part"] = (),
-) -> list[Output]:
+) -> list[ViewFile]:
     """Write what is asked for, and renew the views that earlier runs left in the folder.
 
     `multilook` is needed for stored overviews. `parts` are those of a map: their layers, with their terrain,
@@ -83,7 +83,7 @@ def _write(
     request: VrtRequest,
     multilook: Multilooker | None,
     parts: Sequence["Part"],
-) -> list[Output]:
+) -> list[ViewFile]:
     sources = {file: SourceRecord.of(file, directory) for file in product.files}
     folder = OutputFolder(directory, product.main_file, sources[product.main_file])
     earlier, kept = folder.earlier, folder.surviving_outputs()
@@ -174,14 +174,14 @@ def _store_cells(
 
 
 def _outputs(
-    product_views: ProductViews, asked: Iterable[Pair], kept: Iterable[Output], prefix: str
-) -> dict[Pair, Output]:
+    product_views: ProductViews, asked: Iterable[Pair], kept: Iterable[ViewFile], prefix: str
+) -> dict[Pair, ViewFile]:
     groups = {group.name: group for group in product_views.groups}
     renewed = [
         (groups[o.layer], o.view) for o in kept if o.layer in groups and o.view in groups[o.layer].views
     ]
     return {
-        (group, view): Output(
+        (group, view): ViewFile(
             group.name, group.polarisation, view, file_name(f"{prefix}_{group.name}_{view}.vrt")
         )
         for group, view in [*asked, *renewed]

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from sar_drivers.model.footprints import geojson_polygon, outline
-from sar_drivers.outputs.manifest import Output
+from sar_drivers.outputs.manifest import ViewFile
 from sar_drivers.planning.catalogue import LayerGroup
 
 INDEX_NAME = "layers.geojson"
 
 
-def layer_index(outputs: Mapping[tuple[LayerGroup, str], Output]) -> bytes:
+def layer_index(outputs: Mapping[tuple[LayerGroup, str], ViewFile]) -> bytes:
     """A map of the layers, each with its files: it shows which of many bursts covers a place."""
     features: dict[LayerGroup, dict[str, Any]] = {}
     for (group, view), output in outputs.items():

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sar_drivers.model.area import Area
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 _TILE = 256
 _SHORT, _LONG = 3, 4
@@ -33,7 +33,7 @@ def mask_tiff(area: Area) -> bytes:
     index[counts == _TILE**2] = place_of(np.ones((_TILE, _TILE), bool))
     for down, across in np.argwhere(counts % _TILE**2).tolist():
         index[down, across] = place_of(
-            np.asarray(area.mask(Block(down * _TILE, across * _TILE, _TILE, _TILE)))
+            np.asarray(area.mask(Window(down * _TILE, across * _TILE, _TILE, _TILE)))
         )
     return _tiff(area, bytes(body) + b"\0" * (len(body) % 2), index.reshape(-1, 2))
 
@@ -42,7 +42,7 @@ def _pixels_in_each_tile(area: Area) -> NDArray[np.int64]:
     width = -(-area.cols // _TILE) * _TILE
     counts = []
     for top in range(0, area.rows, _TILE):
-        _, starts, stops = area.runs(Block(top, 0, _TILE, width))
+        _, starts, stops = area.runs(Window(top, 0, _TILE, width))
         changes = np.bincount(starts, minlength=width + 1) - np.bincount(stops, minlength=width + 1)
         counts.append(changes[:-1].cumsum().reshape(-1, _TILE).sum(axis=1))
     return np.array(counts)

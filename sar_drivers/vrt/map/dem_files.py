@@ -7,8 +7,8 @@ from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
 from sar_drivers.dem.ground import Terrain
-from sar_drivers.raster.window import Block
-from sar_drivers.vrt.document import Band, Header, Source, as_given, render_vrt
+from sar_drivers.raster.window import Window
+from sar_drivers.vrt.document import Header, VrtBand, VrtSource, as_given, render_vrt
 
 FLOAT_TIFF = {
     "driver": "GTiff",
@@ -44,17 +44,17 @@ def dem_files(terrain: Terrain) -> dict[str, bytes]:
         return {}
     rows, cols = dem.rows, dem.cols
     sources = (
-        Source(
+        VrtSource(
             "stored.vrt" if stored.vrt else stored.name,
             dem.window,
             nodata=stored.nodata,
             scale=dem.scale,
         ),
-        Source("geoid.tif", dem.offsets.window, resampling="bilinear"),
+        VrtSource("geoid.tif", dem.offsets.window, resampling="bilinear"),
     )
     # A void stays NaN through the sum, and a second step gives it a value that every GDAL takes for one.
-    heights = Band("Float32", sources, np.nan, "sum", arguments={"propagateNoData": "true"})
-    filled = Band("Float32", (Source("sum.vrt", (0, 0, rows, cols), nodata=np.nan),), _VOID)
+    heights = VrtBand("Float32", sources, np.nan, "sum", arguments={"propagateNoData": "true"})
+    filled = VrtBand("Float32", (VrtSource("sum.vrt", (0, 0, rows, cols), nodata=np.nan),), _VOID)
 
     return ({"stored.vrt": stored.vrt} if stored.vrt else {}) | {
         "geoid.tif": dem.offsets.geotiff(),
@@ -71,6 +71,6 @@ def _copy(terrain: Terrain) -> bytes:
             height=dem.rows, width=dem.cols, count=1, nodata=_VOID, **grid, **FLOAT_TIFF
         ) as tiff:
             tiff.update_tags(**terrain.metadata | {"DEM_HEIGHTS": "ellipsoidal"})
-            for block in Block(0, 0, dem.rows, dem.cols).split(1024, 1024):
+            for block in Window(0, 0, dem.rows, dem.cols).split(1024, 1024):
                 tiff.write(np.nan_to_num(dem.read(block), nan=_VOID), 1, window=block.window)
         return bytes(memory.getbuffer())

@@ -13,7 +13,7 @@ from pathlib import Path
 from sar_drivers.planning.plan import Resolved
 from sar_drivers.planning.plans import MapPlan
 from sar_drivers.planning.recipes import RECIPES, domain_of, is_in_decibels, linear_view_of
-from sar_drivers.vrt.document import Band, Source, as_given, render_vrt
+from sar_drivers.vrt.document import VrtBand, VrtSource, as_given, render_vrt
 from sar_drivers.vrt.image.bands import ViewBands, decibel_band
 from sar_drivers.vrt.image.compose import overview_factors
 from sar_drivers.vrt.map.warp import Geolocation, warped_vrt
@@ -39,14 +39,14 @@ class Levels(ABC):
         self.warps: list[Warps] = []
         self.files: dict[str, bytes] = {}
 
-    def add(self, name: str, rows: int, cols: int, bands: Sequence[Band]) -> str:
+    def add(self, name: str, rows: int, cols: int, bands: Sequence[VrtBand]) -> str:
         self.files[name] = render_vrt(rows, cols, bands, as_given)
         return name
 
     def shape(self, factor: int) -> tuple[int, int]:
         return ceil(self._plan.rows / factor), ceil(self._plan.cols / factor)
 
-    def bands(self, factor: int) -> list[Band]:
+    def bands(self, factor: int) -> list[VrtBand]:
         """The view at one level."""
         bands = self._linear_bands(factor)
         if function := {"decibels": _decibels, "amplitude": _root}.get(RECIPES[self._view].shown_as):
@@ -54,10 +54,10 @@ class Levels(ABC):
         return bands
 
     @abstractmethod
-    def _linear_bands(self, factor: int) -> list[Band]:
+    def _linear_bands(self, factor: int) -> list[VrtBand]:
         """One level of the map, in the view in which pixels are averaged."""
 
-    def _warp_source(self, prefix: str, reduction: int, rows: int, cols: int, bands: list[Band]) -> str:
+    def _warp_source(self, prefix: str, reduction: int, rows: int, cols: int, bands: list[VrtBand]) -> str:
         """The file that is warped, from the bands of one level of an image."""
         if self._view == "amplitude":
             bands = self._through(_squared, f"{prefix}radar{reduction}.vrt", rows, cols, bands)
@@ -76,18 +76,18 @@ class Levels(ABC):
 
         return warps.level(factor, shrink, render)
 
-    def _bands_of(self, tiles: Sequence[Warp]) -> list[Band]:
+    def _bands_of(self, tiles: Sequence[Warp]) -> list[VrtBand]:
         bands = []
         for number in self._numbers:
             sources = [source for tile in tiles for source in tile.sources(number, self._resampling)]
-            bands.append(Band(self.dtype, tuple(sources), self._nodata))
+            bands.append(VrtBand(self.dtype, tuple(sources), self._nodata))
         return bands
 
     def _through(
-        self, function: Callable[[Source], Band], name: str, rows: int, cols: int, bands: list[Band]
-    ) -> list[Band]:
+        self, function: Callable[[VrtSource], VrtBand], name: str, rows: int, cols: int, bands: list[VrtBand]
+    ) -> list[VrtBand]:
         self.add(name, rows, cols, bands)
-        return [function(Source(name, (0, 0, rows, cols), number)) for number in self._numbers]
+        return [function(VrtSource(name, (0, 0, rows, cols), number)) for number in self._numbers]
 
 
 class ImageLevels(Levels):
@@ -98,15 +98,15 @@ class ImageLevels(Levels):
         self._radar = radar
         self.warps.append(Warps(self._plan, self._image.rows, self._image.cols, folder))
 
-    def _linear_bands(self, factor: int) -> list[Band]:
+    def _linear_bands(self, factor: int) -> list[VrtBand]:
         image = self._image
         reduction = source_reduction(self._plan, image.rows, image.cols, factor)
         rows = ceil(image.rows / reduction)
         cols = ceil(image.cols / reduction)
         level = f"{int(log2(reduction)) - 1}only" if reduction > 1 else None
-        whole = [Source(self._radar, (0, 0, rows, cols), n, overview_level=level) for n in self._numbers]
+        whole = [VrtSource(self._radar, (0, 0, rows, cols), n, overview_level=level) for n in self._numbers]
         # In two, since a VRT with one source would borrow its overviews.
-        bands = [Band(self.dtype, source.in_two()) for source in whole]
+        bands = [VrtBand(self.dtype, source.in_two()) for source in whole]
         source = self._warp_source("", reduction, rows, cols, bands)
         shrink = image.rows / rows, image.cols / cols
         return self._bands_of(self._warped(self.warps[0], source, factor, shrink))
@@ -118,13 +118,13 @@ def source_reduction(plan: MapPlan, image_rows: int, image_cols: int, factor: in
     return max(each for each in (1, *overview_factors(image_rows, image_cols)) if each <= max(1, wanted))
 
 
-def _decibels(power: Source) -> Band:
+def _decibels(power: VrtSource) -> VrtBand:
     return decibel_band(replace(power, nodata=0))
 
 
-def _squared(amplitude: Source) -> Band:
-    return Band("Float32", (amplitude,), None, "intensity")
+def _squared(amplitude: VrtSource) -> VrtBand:
+    return VrtBand("Float32", (amplitude,), None, "intensity")
 
 
-def _root(power: Source) -> Band:
-    return Band("Float32", (power,), 0, "sqrt")
+def _root(power: VrtSource) -> VrtBand:
+    return VrtBand("Float32", (power,), 0, "sqrt")

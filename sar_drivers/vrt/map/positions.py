@@ -20,7 +20,7 @@ from sar_drivers.geometry import Floats, unwrap_longitude
 from sar_drivers.model import MapGrid
 from sar_drivers.planning.plans import MapPlan
 from sar_drivers.raster.geobox import MapFrame
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 #: Beyond these, tables would take too long to write, and the map names its DEM instead.
 MOST_NODES = 8_000_000
@@ -46,9 +46,9 @@ class PositionTable:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tile:
     #: Of the map.
-    block: Block
+    block: Window
     #: The nodes of the table that it needs.
-    nodes: Block
+    nodes: Window
 
 
 class Positions:
@@ -62,8 +62,8 @@ class Positions:
         self._dem = plan.terrain.dem
         self._image_size = image_cols, image_rows
         # One post beyond the DEM repeats its edge, and the next is void.
-        reach = Block(-2, -2, self._dem.rows + 4, self._dem.cols + 4)
-        self._posts = self._posts_under(plan.frame, Block(0, 0, plan.rows, plan.cols), reach)
+        reach = Window(-2, -2, self._dem.rows + 4, self._dem.cols + 4)
+        self._posts = self._posts_under(plan.frame, Window(0, 0, plan.rows, plan.cols), reach)
 
     @property
     def are_affordable(self) -> bool:
@@ -77,7 +77,7 @@ class Positions:
 
     def tiles(self, frame: MapFrame, table: PositionTable) -> list[Tile]:
         """Those that show any of the image."""
-        tiles = self._split(frame, table, Block(0, 0, frame.rows, frame.cols))
+        tiles = self._split(frame, table, Window(0, 0, frame.rows, frame.cols))
         return [tile for tile in tiles if self._shows_image(table, tile.nodes)]
 
     def _follows_the_dem(self, frame: MapFrame) -> bool:
@@ -106,7 +106,7 @@ class Positions:
             lon, lat = self._places(frame.grid, row, col)
             return np.array([lon, lat, *self._dem.pixels_at(lon, lat)])
 
-        nodes = Block(-1, -1, frame.rows + 2, frame.cols + 2)
+        nodes = Window(-1, -1, frame.rows + 2, frame.cols + 2)
         values = np.empty((2, nodes.rows, nodes.cols), np.float32)
         posts_a_pixel = isqrt(_count(self._posts) // _count(nodes)) + 1
         side = int(np.clip(_POSTS_AT_ONCE // posts_a_pixel, 1, _NODES_AT_ONCE))
@@ -127,12 +127,12 @@ class Positions:
             places = np.array(self._rpc.to_image(lon, lat, heights)[::-1]) + 0.5
         return np.where((np.abs(places) < _FURTHEST_PX).all(axis=0), places, np.nan)
 
-    def _posts_under(self, frame: MapFrame, block: Block, within: Block) -> Block:
+    def _posts_under(self, frame: MapFrame, block: Window, within: Window) -> Window:
         (top, bottom), (left, right) = block.window
         row, col = np.meshgrid(np.linspace(top, bottom, 17) - 0.5, np.linspace(left, right, 17) - 0.5)
         return _around(*self._dem.pixels_at(*places_of(frame.grid, row, col)), within)
 
-    def _split(self, frame: MapFrame, table: PositionTable, block: Block) -> Iterator[Tile]:
+    def _split(self, frame: MapFrame, table: PositionTable, block: Window) -> Iterator[Tile]:
         if table.grid:
             posts = self._posts_under(frame, block, self._posts)
             nodes = posts._replace(row=posts.row - self._posts.row, col=posts.col - self._posts.col)
@@ -148,7 +148,7 @@ class Positions:
         for half in halves:
             yield from self._split(frame, table, half)
 
-    def _shows_image(self, table: PositionTable, nodes: Block) -> bool:
+    def _shows_image(self, table: PositionTable, nodes: Window) -> bool:
         values = table.values[:, nodes.row :, nodes.col :][:, : nodes.rows, : nodes.cols]
         is_known = np.isfinite(values[0])
         if not (is_known[1:, 1:] & is_known[1:, :-1] & is_known[:-1, 1:] & is_known[:-1, :-1]).any():
@@ -158,31 +158,31 @@ class Positions:
         return bool((last >= 0).all() and (first <= self._image_size).all())
 
 
-def _count(block: Block) -> int:
+def _count(block: Window) -> int:
     return block.rows * block.cols
 
 
-def _around(row: Floats, col: Floats, within: Block) -> Block:
+def _around(row: Floats, col: Floats, within: Window) -> Window:
     """The pixels around these places, as far as they lie in a block. There is always one."""
     spans = []
     for places, (start, stop) in zip((row, col), within.window, strict=True):
         places = np.clip(np.nan_to_num(places), start, stop - 1)
         spans.append((max(start, floor(places.min()) - 1), min(stop, ceil(places.max()) + 2)))
     (top, bottom), (left, right) = spans
-    return Block(top, left, bottom - top, right - left)
+    return Window(top, left, bottom - top, right - left)
 
 
-def _heights(dem: Dem, block: Block) -> NDArray[np.float32]:
+def _heights(dem: Dem, block: Window) -> NDArray[np.float32]:
     """A DEM covers the whole of its outer pixels, so the posts just beyond it repeat them."""
     rows, cols = (np.arange(*span) for span in block.window)
     rows += (rows == -1).astype(int) - (rows == dem.rows)
     cols += (cols == -1).astype(int) - (cols == dem.cols)
-    wider = Block(block.row - 1, block.col - 1, block.rows + 2, block.cols + 2)
+    wider = Window(block.row - 1, block.col - 1, block.rows + 2, block.cols + 2)
     return dem.read(wider)[np.ix_(rows - wider.row, cols - wider.col)]
 
 
 def _heights_at(dem: Dem, row: Floats, col: Floats) -> Floats:
-    block = _around(row, col, Block(-2, -2, dem.rows + 4, dem.cols + 4))
+    block = _around(row, col, Window(-2, -2, dem.rows + 4, dem.cols + 4))
     return bilinear(_heights(dem, block), row - block.row, col - block.col)
 
 
@@ -190,7 +190,7 @@ def _lattice_step(frame: MapFrame) -> int:
     return max(1, int(_LATTICE_STEP_M / max(frame.pixel_m)))
 
 
-def _smoothly(function: Callable[[Floats, Floats], Floats], block: Block, step: int) -> Floats:
+def _smoothly(function: Callable[[Floats, Floats], Floats], block: Window, step: int) -> Floats:
     """Fields over a block's pixels, from their values at about every `step`th."""
     knots, weights = [], []
     for start, stop in block.window:

@@ -16,7 +16,7 @@ from sar_drivers.model import RadarGrid
 from sar_drivers.planning.bursts import valid_block
 from sar_drivers.planning.placing import Part
 from sar_drivers.planning.plans import LocatedImage, MapPlan
-from sar_drivers.raster.window import Block
+from sar_drivers.raster.window import Window
 
 # A burst is joined to others only if that moves none of its corners further from where its annotation says.
 _SAME_PX = 0.02
@@ -29,10 +29,10 @@ _CUT_OVERLAP_PX = 2
 class Burst(NamedTuple):
     part: Part
     #: Where it lies in its swath.
-    block: Block
+    block: Window
 
     @property
-    def valid(self) -> Block:
+    def valid(self) -> Window:
         inner = valid_block(self.part.group.layers[0])
         return inner._replace(row=inner.row + self.block.row, col=inner.col + self.block.col)
 
@@ -44,11 +44,11 @@ class Swath:
     rpc: Rpc
 
     @property
-    def whole(self) -> Block:
+    def whole(self) -> Window:
         return _around([burst.block for burst in self.bursts])
 
     @property
-    def valid(self) -> Block:
+    def valid(self) -> Window:
         return _around([burst.valid for burst in self.bursts])
 
     def painted(self) -> list[Burst]:
@@ -67,15 +67,15 @@ class Swath:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class SwathWindow:
     """A window of a swath, which is warped as an image of its own."""
 
     swath: Swath
-    window: Block
+    window: Window
     #: Its RPC counts the window's pixels.
     plan: MapPlan
     #: The pixels of the map that it can reach.
-    extent: Block
+    extent: Window
 
 
 def swaths_of(parts: Sequence[Part]) -> list[Swath]:
@@ -84,16 +84,16 @@ def swaths_of(parts: Sequence[Part]) -> list[Swath]:
         if runs and (block := _place_after(runs[-1][-1], part)):
             runs[-1].append(Burst(part, block))
         else:
-            runs.append([Burst(part, Block(0, 0, part.group.rows, part.group.cols))])
+            runs.append([Burst(part, Window(0, 0, part.group.rows, part.group.cols))])
     return [swath for run in runs for swath in _joined(run)]
 
 
-def whole_sheets(swaths: Sequence[Swath]) -> list[Sheet]:
+def whole_sheets(swaths: Sequence[Swath]) -> list[SwathWindow]:
     """Each swath covers all of its overlap with the one before."""
     return [sheet for swath in swaths if (sheet := _sheet(swath, swath.whole))]
 
 
-def cut_sheets(swaths: Sequence[Swath]) -> list[Sheet]:
+def cut_sheets(swaths: Sequence[Swath]) -> list[SwathWindow]:
     """In the order of painting, with swaths that meet at mid-overlap as the bursts of `Swath.painted` do."""
     under = []
     over = [(swaths[0], swaths[0].whole)]
@@ -106,7 +106,7 @@ def cut_sheets(swaths: Sequence[Swath]) -> list[Sheet]:
     return [sheet for swath, window in [*under, *over] if (sheet := _sheet(swath, window))]
 
 
-def _place_after(earlier: Burst, part: Part) -> Block | None:
+def _place_after(earlier: Burst, part: Part) -> Window | None:
     """Where a burst lies on the raster of the one before, if it carries that on down the rows."""
     rpc = _rpc(earlier.part)
     cols = np.array([0.0, part.group.cols - 1])
@@ -117,7 +117,7 @@ def _place_after(earlier: Burst, part: Part) -> Block | None:
     down, across = offsets[:, 0].round().astype(int).tolist()
     if down / earlier.block.rows <= abs(across) / earlier.block.cols:
         return None
-    return Block(earlier.block.row + down, earlier.block.col + across, part.group.rows, part.group.cols)
+    return Window(earlier.block.row + down, earlier.block.col + across, part.group.rows, part.group.cols)
 
 
 def _joined(run: Sequence[Burst]) -> Iterator[Swath]:
@@ -134,7 +134,7 @@ def _joined(run: Sequence[Burst]) -> Iterator[Swath]:
         yield from _joined(run[len(run) // 2 :])
 
 
-def _shared_rpc(bursts: Sequence[Burst], whole: Block) -> Rpc | None:
+def _shared_rpc(bursts: Sequence[Burst], whole: Window) -> Rpc | None:
     first = bursts[0]
     grid = _grid(first.part)
     model = grid.model.cropped(-first.block.row, -first.block.col, 1, 1)
@@ -154,7 +154,7 @@ def _misplacement_px(burst: Burst, rpc: Rpc) -> float:
     return float(np.abs(np.subtract(found, [row + block.row, col + block.col])).max())
 
 
-def _split_at_mid_overlap(earlier: Swath, later: Swath) -> tuple[Block, Block]:
+def _split_at_mid_overlap(earlier: Swath, later: Swath) -> tuple[Window, Window]:
     """The later swath's side that the earlier one shows, which may be empty, and its rest."""
     height_m = later.rpc.height_off
     row, col = _middles_of_sides(earlier.valid)
@@ -169,13 +169,13 @@ def _split_at_mid_overlap(earlier: Swath, later: Swath) -> tuple[Block, Block]:
     return rim, rest
 
 
-def _middles_of_sides(block: Block) -> Floats:
+def _middles_of_sides(block: Window) -> Floats:
     """Rows and columns, counting pixel centres from 0."""
     shares = np.array([[0, 1, 0.5, 0.5], [0.5, 0.5, 0, 1]])
     return np.asarray([[block.row], [block.col]] + shares * [[block.rows], [block.cols]] - 0.5)
 
 
-def _sheet(swath: Swath, window: Block) -> Sheet | None:
+def _sheet(swath: Swath, window: Window) -> SwathWindow | None:
     """None if it lies beside the map."""
     first = swath.bursts[0].part
     assert first.plan
@@ -189,10 +189,10 @@ def _sheet(swath: Swath, window: Block) -> Sheet | None:
     row, col, height = np.meshgrid(np.linspace(0, window.rows, 17), np.linspace(0, window.cols, 5), heights)
     lon, lat = rpc.to_ground(row.ravel() - 0.5, col.ravel() - 0.5, height.ravel())
     extent = frame.block_around(lon, lat, _MARGIN_MAP_PX)
-    return extent and Sheet(swath, window, MapPlan.of(image, terrain, frame), extent)
+    return extent and SwathWindow(swath, window, MapPlan.of(image, terrain, frame), extent)
 
 
-def _cut(block: Block, axis: int, at: int) -> tuple[Block, Block]:
+def _cut(block: Window, axis: int, at: int) -> tuple[Window, Window]:
     """What lies before a row (axis 0) or a column, and what lies from there on."""
     start, stop = block.window[axis]
     at = min(max(at, start), stop)
@@ -201,11 +201,11 @@ def _cut(block: Block, axis: int, at: int) -> tuple[Block, Block]:
     return block._replace(cols=at - start), block._replace(col=at, cols=stop - at)
 
 
-def _around(blocks: Sequence[Block]) -> Block:
+def _around(blocks: Sequence[Window]) -> Window:
     edges = np.array([block.window for block in blocks])
     top, left = edges[:, :, 0].min(axis=0).tolist()
     bottom, right = edges[:, :, 1].max(axis=0).tolist()
-    return Block(top, left, bottom - top, right - left)
+    return Window(top, left, bottom - top, right - left)
 
 
 def _grid(part: Part) -> RadarGrid:

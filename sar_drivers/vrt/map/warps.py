@@ -11,8 +11,8 @@ from rasterio.transform import Affine
 
 from sar_drivers.planning.plans import MapPlan
 from sar_drivers.progress import note
-from sar_drivers.raster.window import Block
-from sar_drivers.vrt.document import Band, Source, as_given, render_vrt
+from sar_drivers.raster.window import Window
+from sar_drivers.vrt.document import VrtBand, VrtSource, as_given, render_vrt
 from sar_drivers.vrt.map.dem_files import FLOAT_TIFF, dem_path
 from sar_drivers.vrt.map.positions import Positions, PositionTable
 from sar_drivers.vrt.map.warp import Geolocation
@@ -24,19 +24,21 @@ Renderer = Callable[[MapPlan, str | None, Geolocation | None], bytes]
 class Warp(NamedTuple):
     file: str
     #: Where it lies on its level of the map.
-    block: Block
+    block: Window
     #: The raster without which it would not warp rightly.
     terrain_file: str | None
 
-    def sources(self, band: int, resampling: str | None) -> list[Source]:
+    def sources(self, band: int, resampling: str | None) -> list[VrtSource]:
         # Without its terrain the warper crashes, or fills the map with one pixel's value. So the terrain is
         # read first, which fails cleanly, and is then painted over.
-        guard = [Source(self.terrain_file, (0, 0, 1, 1), placed_at=self.block)] if self.terrain_file else []
-        whole = Source(self.file, (0, 0, self.block.rows, self.block.cols), band, resampling=resampling)
+        guard = (
+            [VrtSource(self.terrain_file, (0, 0, 1, 1), placed_at=self.block)] if self.terrain_file else []
+        )
+        whole = VrtSource(self.file, (0, 0, self.block.rows, self.block.cols), band, resampling=resampling)
         # In two, because GDAL 3.10 would answer a reduced read by warping anew, with too narrow a kernel.
         return guard + [self._placed(part) for part in whole.in_two()]
 
-    def _placed(self, part: Source) -> Source:
+    def _placed(self, part: VrtSource) -> VrtSource:
         row, col, rows, cols = part.window
         return replace(part, placed_at=(self.block.row + row, self.block.col + col, rows, cols))
 
@@ -48,12 +50,12 @@ class Warps:
         image_rows: int,
         image_cols: int,
         folder: Path,
-        extent: Block | None = None,
+        extent: Window | None = None,
         prefix: str = "",
     ) -> None:
         """`folder` is where the files will lie. In a mosaic, each image has its `extent` and `prefix`."""
         self._plan = plan
-        self._extent = extent or Block(0, 0, plan.rows, plan.cols)
+        self._extent = extent or Window(0, 0, plan.rows, plan.cols)
         self._prefix = prefix
         self._positions: Positions | None = None
         self._dem: str | None = None
@@ -77,14 +79,14 @@ class Warps:
         """If so, it needs `dem_files` too."""
         return self._dem is not None
 
-    def block_at(self, factor: int) -> Block:
+    def block_at(self, factor: int) -> Window:
         """The pixels of one level of the map that the image can reach."""
         spans = []
         for (start, stop), size in zip(self._extent.window, (self._plan.rows, self._plan.cols), strict=True):
             reduced = ceil(size / factor)
             spans.append((start * reduced // size, ceil(stop * reduced / size)))
         (top, bottom), (left, right) = spans
-        return Block(top, left, bottom - top, right - left)
+        return Window(top, left, bottom - top, right - left)
 
     def level(self, factor: int, source_shrink: tuple[float, float], render: Renderer) -> list[Warp]:
         """`source_shrink` is as in `MapPlan.reduced`."""
@@ -114,11 +116,11 @@ class Warps:
         self.needs.append(name)
 
 
-def _part_of(table: str, nodes: Block, source_shrink: tuple[float, float]) -> bytes:
+def _part_of(table: str, nodes: Window, source_shrink: tuple[float, float]) -> bytes:
     """Some nodes of a table, in the pixels and lines of a reduced image."""
     down, across = source_shrink
-    pixels = Band("Float64", (Source(table, nodes, 1, scale=1 / across),))
-    lines = Band("Float64", (Source(table, nodes, 2, scale=1 / down),))
+    pixels = VrtBand("Float64", (VrtSource(table, nodes, 1, scale=1 / across),))
+    lines = VrtBand("Float64", (VrtSource(table, nodes, 2, scale=1 / down),))
     return render_vrt(nodes.rows, nodes.cols, [pixels, lines], as_given)
 
 

@@ -8,11 +8,13 @@ import time
 import warnings
 from pathlib import Path
 
+from sar_drivers.raster.geobox import RpcBox
+
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from helpers import relief
 
 from sar_drivers import SarWarning, read_product
-from sar_drivers.dem.ground import read_terrain
+from sar_drivers.dem.read import read_dem
 from sar_drivers.parallel import in_order
 from sar_drivers.radiometry.flattening.tiles import Sweep
 from sar_drivers.raster.window import Window
@@ -45,12 +47,10 @@ def factor_seconds(product, dem, window, cell_m):
     """From opening the DEM to the last cell, as eos-sar is timed."""
     grid = described(product).layers[0].grid
     start = time.perf_counter()
-    terrain = read_terrain(dem, None, grid.fit.rpc.cropped(window.row, window.col, 1, 1), *window[2:])
+    heights = read_dem(dem, None, [RpcBox(grid.fit.rpc, grid.rows, grid.cols).cropped(window)]).dem
     shape = grid.rows, grid.cols
-    cells = Sweep(
-        product, grid.model, shape, grid.scene_height_m, terrain.dem, terrain.span_m, "area", cell_m
-    )
-    wanted = cells.layout.cells_under(window)
+    cells = Sweep(product, grid.model, shape, grid.scene_height_m, heights, heights.span_m, "area", cell_m)
+    wanted = window.in_cells(cells.layout.looks)
     for _ in in_order(cells.read, [tile.overlap(wanted) for tile in cells.layout.tiles_under(wanted)]):
         pass
     return time.perf_counter() - start

@@ -1,11 +1,13 @@
 """Work on blocks, on all cores, with a bounded number of them in memory."""
 
 import os
-import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Generic, TypeVar
+from contextlib import closing
+from typing import TypeVar
+
+from sar_drivers.progress import tracked
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -17,9 +19,13 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def thread_count() -> int:
+    return min(usable_cores(), _MOST_THREADS)
+
+
 def in_order(work: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
     """Like `map`, on threads: numpy and GDAL let go of the interpreter while they compute."""
-    threads, pending = min(usable_cores(), _MOST_THREADS), deque[Future[R]]()
+    threads, pending = thread_count(), deque[Future[R]]()
     pool = ThreadPoolExecutor(threads)
     try:
         for item in items:
@@ -32,13 +38,8 @@ def in_order(work: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, N
         pool.shutdown(cancel_futures=True)
 
 
-class PerThread(Generic[T]):
-    """One of something for each thread that asks, since a GDAL dataset serves one thread only."""
-
-    def __init__(self, make: Callable[[], T]) -> None:
-        self._make, self.made = make, dict[int, T]()
-
-    def get(self) -> T:
-        if (thread := threading.get_ident()) not in self.made:
-            self.made[thread] = self._make()
-        return self.made[thread]
+def for_each(work: Callable[[T], object], items: Sequence[T], description: str) -> None:
+    """On all cores. `description` is for the progress bar."""
+    with closing(in_order(work, items)) as done, closing(tracked(done, description, len(items))) as steps:
+        for _ in steps:
+            pass

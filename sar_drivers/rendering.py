@@ -1,91 +1,104 @@
-"""A resolved request as numpy blocks, in the image's own grid or on a map."""
+"""A plan as a raster, by numpy: read, calibrated and filtered in the image's geometry, and then mapped."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from sar_drivers.geocoding.kept_cells import CellCache
-from sar_drivers.geocoding.mosaic import Mosaic
-from sar_drivers.parallel import in_order
-from sar_drivers.pixels.stored import Reader
-from sar_drivers.planning.plan import Resolved
-from sar_drivers.planning.recipes import Domain, Recipe, domain_of, is_in_decibels, linear_view_of, recipe_of
-from sar_drivers.progress import tracked
-from sar_drivers.radiometry.calibrate import block_shape, layout_of, numpy_dtype, shown_as
-from sar_drivers.radiometry.despeckle import LeeFilter, filtered_reader
-from sar_drivers.raster.geotiff import Array, Layout
-from sar_drivers.raster.subset import Looks
-from sar_drivers.raster.window import Window
+from sar_drivers.geocoding.kept_cells import KeptCells, kept_shape
+from sar_drivers.geocoding.kernel import Kernel
+from sar_drivers.geocoding.mosaic import mosaic
+from sar_drivers.geocoding.resample import Resampler
+from sar_drivers.pixels.power import verify_pixels
+from sar_drivers.pixels.stored import OpenFiles, storage_chunks
+from sar_drivers.planning.images import Band, Image
+from sar_drivers.planning.plans import ImagePlan, MapPlan, Placement, Plan
+from sar_drivers.planning.recipes import is_in_decibels, linear_view_of
+from sar_drivers.radiometry.calibrate import shown_as
+from sar_drivers.radiometry.despeckle import LeeFilter
+from sar_drivers.radiometry.speckle import equivalent_looks
+from sar_drivers.radiometry.views import view_raster
+from sar_drivers.raster.pyramid import Pyramid, pyramids
+from sar_drivers.raster.raster import Raster
+from sar_drivers.raster.subset import Subset
+from sar_drivers.raster.window import Looks, overview_factors
 
 _LARGEST_KEPT_BYTES = 31 << 20
 
 
-@dataclass(frozen=True)
-class Renderer:
-    """It serves any thread. Blocks are arrays of bands, rows and columns."""
-
-    #: Gives the view in which pixels are averaged: sigma0 for sigma0_db, say.
-    read_linear: Reader
-    linear_layout: Layout
-    domain: Domain
-    #: The recipe that leads on from there, if the view is not its own linear one.
-    finish: Recipe | None
-    #: The blocks in which it works best.
-    block_shape: tuple[int, int]
-    #: What it does, for a progress bar.
-    activity: str
-
-    def shown(self, linear: Array) -> Array:
-        """The view from the linear view, which is overwritten."""
-        return shown_as(self.finish, linear) if self.finish else linear
-
-    def read(self, block: Window) -> Array:
-        return self.shown(self.read_linear(block))
-
-    def read_all(self) -> Array:
-        """The whole result, on all cores."""
-        layout = self.linear_layout
-        whole = Window(0, 0, layout.rows, layout.cols)
-        values = np.empty((layout.bands, layout.rows, layout.cols), numpy_dtype(layout.dtype))
-        blocks = whole.split(*self.block_shape)
-        with closing(in_order(self.read, blocks)) as results:
-            for block, result in zip(tracked(blocks, self.activity, len(blocks)), results, strict=True):
-                values[:, *block.slices_in(whole)] = result
-        return values
-
-
-def result_layout(resolved: Resolved) -> Layout:
-    """The size, type and nodata of what `Renderer.read` gives."""
-    nodata = recipe_of(resolved.group.layers[0], resolved.view).nodata
-    return replace(_linear_layout(resolved), nodata=nodata)
-
-
-@contextmanager
-def open_renderer(resolved: Resolved, bands: Sequence[int] | None = None) -> Iterator[Renderer]:
+def render(plan: Plan, files: OpenFiles, bands: Sequence[int] | None = None) -> Raster:
     """`bands` count from 0, and are by default all."""
+    return shown_as(_linear([plan], files, bands), plan.recipe)
+
+
+def render_pyramids(plans: Sequence[Plan], scratch: Path) -> list[Pyramid]:
+    """Each band with its overviews, in the new folder `scratch`. Several maps are joined into one."""
+    plan = plans[0]
+    if not plan.request.is_cropped:
+        verify_pixels(layer for each in plans for image in each.images for layer in image.layers)
+    with closing(OpenFiles()) as files:
+        linear = _linear(plans, files, None)
+        bands = pyramids(linear, len(overview_factors(plan.shape)), scratch, activity(plan))
+    return [[shown_as(level, plan.recipe) for level in levels] for levels in bands]
+
+
+def result_dtype(plan: Plan) -> str:
+    """That of the view's VRT, except that averaged amplitudes are Float32."""
+    is_averaged = isinstance(plan, MapPlan) or plan.request.despeckle or plan.subset.looks != (1, 1)
+    return "Float32" if plan.view == "amplitude" and is_averaged else plan.recipe.dtype
+
+
+def activity(plan: Plan) -> str:
+    """For a progress bar."""
+    return f"{'Geocoding' if isinstance(plan, MapPlan) else 'Computing'} {plan.view}"
+
+
+def _linear(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None) -> Raster:
+    """In the view in which pixels are averaged: sigma0 for sigma0_db, say."""
     _keep_freed_memory()
-    chosen = list(range(len(resolved.group.layers)) if bands is None else bands)
-    view = _computed_view(resolved)
-    layer = resolved.group.layers[0]
-    layout = replace(_linear_layout(resolved), bands=len(chosen))
-    with ExitStack() as stack:
-        if resolved.plan:
-            mosaic = Mosaic(resolved.parts, view, chosen, stack.enter_context(closing(CellCache())))
-            read = _map_reader(mosaic, layout)
-            shape = mosaic.tile_px, mosaic.tile_px
-        else:
-            read = stack.enter_context(_image_reader(resolved, view, chosen))
-            shape = block_shape(resolved.parts[0].subset.looks)
-        yield Renderer(
-            read_linear=read,
-            linear_layout=layout,
-            domain=domain_of(layer, view),
-            finish=None if view == resolved.view else recipe_of(layer, resolved.view),
-            block_shape=shape,
-            activity=f"{'Geocoding' if resolved.plan else 'Computing'} {resolved.view}",
+    if isinstance(plan := plans[0], ImagePlan):
+        chosen = _bands(plan, plan.image, bands)
+        return Raster.stacked(
+            [view_raster(band, plan.subset, files, _lee(plan, band, plan.subset, Looks())) for band in chosen]
         )
+    kept = KeptCells()
+    images = {
+        placement: partial(_resampler, each, placement, bands, files, kept)
+        for each in plans
+        if isinstance(each, MapPlan)
+        for placement in each.placements
+    }
+    return mosaic(images, plan.geobox)
+
+
+def _resampler(
+    plan: MapPlan, placement: Placement, bands: Sequence[int] | None, files: OpenFiles, kept: KeptCells
+) -> Resampler:
+    kernel = Kernel.of(placement, plan.geobox, plan.recipe)
+    rasters = []
+    for band in _bands(plan, placement.image, bands):
+        lee = _lee(plan, band, kernel.cells, kernel.cells_a_pixel)
+        block_shape = kept_shape(kernel.cells, storage_chunks(band.layer)[0], lee.rim if lee else (0, 0))
+        rasters.append(replace(view_raster(band, kernel.cells, files, lee), block_shape=block_shape))
+    return Resampler(Raster.stacked(rasters), kernel, kept)
+
+
+def _bands(plan: Plan, image: Image, numbers: Sequence[int] | None) -> list[Band]:
+    """In the image's own grid, amplitudes may be stored integers, which stay as they are."""
+    is_averaged = isinstance(plan, MapPlan) or plan.request.despeckle or is_in_decibels(plan.view)
+    bands = image.bands(linear_view_of(plan.view) if is_averaged else plan.view)
+    return bands if numbers is None else [bands[number] for number in numbers]
+
+
+def _lee(plan: Plan, band: Band, cells: Subset, cells_a_pixel: Looks) -> LeeFilter | None:
+    """The filter's window counts the pixels of the result."""
+    if plan.request.despeckle is None:
+        return None
+    looks = equivalent_looks(plan.product, band.layer, cells.coarsened(cells_a_pixel).looks)
+    return LeeFilter(plan.request.despeckle, looks, cells_a_pixel)
 
 
 def _keep_freed_memory() -> None:
@@ -94,48 +107,3 @@ def _keep_freed_memory() -> None:
     Faulting the pages of each block's arrays in again would take a quarter of the time.
     """
     np.empty(_LARGEST_KEPT_BYTES, np.uint8)
-
-
-def _computed_view(resolved: Resolved) -> str:
-    """In the image's own grid, amplitudes may be stored integers, which stay as they are."""
-    is_averaged = resolved.plan or resolved.parts[0].despeckle
-    return linear_view_of(resolved.view) if is_averaged or is_in_decibels(resolved.view) else resolved.view
-
-
-def _linear_layout(resolved: Resolved) -> Layout:
-    layout = layout_of(resolved.group, _computed_view(resolved), resolved.parts[0].subset)
-    return replace(layout, rows=resolved.rows, cols=resolved.cols)
-
-
-@contextmanager
-def _image_reader(resolved: Resolved, view: str, bands: list[int]) -> Iterator[Reader]:
-    (part,) = resolved.parts
-
-    def read(block: Window) -> Array:
-        planes = [reader(block) for reader in readers]
-        return planes[0][None] if len(planes) == 1 else np.array(planes)
-
-    with ExitStack() as stack:
-        readers = []
-        for band in bands:
-            lee = LeeFilter.of(part, band, part.subset, Looks())
-            readers.append(
-                stack.enter_context(filtered_reader(part.group.bands[band], view, part.subset, lee))
-            )
-        yield read
-
-
-def _map_reader(mosaic: Mosaic, layout: Layout) -> Reader:
-    dtype = numpy_dtype(layout.dtype)
-    whole = Window(0, 0, layout.rows, layout.cols)
-
-    def read(block: Window) -> Array:
-        values = np.full((layout.bands, block.rows, block.cols), layout.nodata or 0, dtype)
-        for tile in whole.tiles_over(block, mosaic.tile_px, mosaic.tile_px):
-            shared = tile.overlap(block)
-            if piece := mosaic.resample(shared):
-                found = piece.values.round() if dtype.kind in "iu" else piece.values
-                np.copyto(values[:, *shared.slices_in(block)], found, "unsafe", piece.is_valid)
-        return values
-
-    return read

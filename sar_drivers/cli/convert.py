@@ -16,14 +16,14 @@ from sar_drivers.files import locate
 from sar_drivers.formats import Found, find_products
 from sar_drivers.model.product import product_name
 from sar_drivers.model.view_tables import VIEWS
-from sar_drivers.outputs.gcps import Georef
-from sar_drivers.outputs.manifest import stored_name, support_folder
+from sar_drivers.outputs.header import Georef
+from sar_drivers.outputs.manifest import INDEX_NAME, stored_name, support_folder
 from sar_drivers.parallel import usable_cores
+from sar_drivers.planning.request import Request
 from sar_drivers.progress import tracked
 from sar_drivers.tasks import batch
-from sar_drivers.tasks.convert import default_directory, readable_path, with_dem
-from sar_drivers.vrt.image.layer_index import INDEX_NAME
-from sar_drivers.vrt.image.options import VrtRequest
+from sar_drivers.tasks.convert import default_directory, readable_path
+from sar_drivers.vrt.image.options import Conversion
 
 _LISTED_ON_A_TERMINAL = 40
 
@@ -64,8 +64,9 @@ def vrt(
     scheduler: str | None,
 ) -> None:
     """Write the VRTs of each product, or of all the products in a tree."""
-    request = VrtRequest(views=views, layers=layers, georef=georef, height_m=height, overviews=overviews)
-    work, tally = _gather(products, output, with_dem(request, dem, geoid))
+    request = Request.of(height=height, dem=dem, geoid=geoid)
+    conversion = Conversion(request=request, views=views, layers=layers, georef=georef, overviews=overviews)
+    work, tally = _gather(products, output, conversion)
     if scheduler and work:
         results = batch.run_on_cluster(work, scheduler)
     else:
@@ -96,7 +97,7 @@ def _report(results: Iterable[batch.Result], tally: Counter[str], as_json: bool)
 
 
 def _gather(
-    paths: Iterable[str], output: Path | None, request: VrtRequest
+    paths: Iterable[str], output: Path | None, conversion: Conversion
 ) -> tuple[list[batch.Job], Counter[str]]:
     jobs: dict[tuple[Path, str], batch.Job] = {}
     tally = Counter[str]()
@@ -104,7 +105,7 @@ def _gather(
         for item in find_products(path):
             if isinstance(item, Found):
                 directory, main = readable_path(output or default_directory(item)).absolute(), item.main_file
-                job = batch.Job(item.format, main.address, directory, request)
+                job = batch.Job(item.format, main.address, directory, conversion)
                 first = jobs.setdefault((directory, product_name(main)), job)
                 if os.path.realpath(first.address) == os.path.realpath(job.address):
                     continue

@@ -2,43 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from sar_drivers.geometry import Floats, Rpc, to_ecef, unwrap_longitude
-
-METRES_A_DEGREE = 111_320.0
-_RAYS_A_SIDE = 41
-_FEWEST_RAYS_A_SIDE = 11
-_IMAGES_WITH_ALL_RAYS = 4
-
-
-class RadarImage(NamedTuple):
-    rpc: Rpc
-    rows: int
-    cols: int
-
-    def shows(self, lon: Floats, lat: Floats, height_m: ArrayLike) -> NDArray[np.bool_]:
-        row, col = self.rpc.to_image(lon, lat, height_m)
-        is_inside = (np.abs(row - self.rows / 2) <= self.rows / 2) & (
-            np.abs(col - self.cols / 2) <= self.cols / 2
-        )
-        return np.asarray(is_inside)
+from sar_drivers.geometry import METRES_A_DEGREE, Floats, to_ecef, unwrap_longitude
+from sar_drivers.raster.geobox import RpcBox
 
 
 @dataclass(frozen=True, eq=False)
 class RangeArcs:
-    """Longitude and latitude as quadratics in height, with a column for each ray, image after image."""
+    """Longitude and latitude as quadratics in height, with a column for each pixel, image after image."""
 
     lon: Floats
     lat: Floats
 
     @classmethod
-    def of(cls, images: Sequence[RadarImage]) -> "RangeArcs":
-        share = min(1, _IMAGES_WITH_ALL_RAYS / len(images))
-        a_side = max(_FEWEST_RAYS_A_SIDE, round(_RAYS_A_SIDE * share**0.5))
+    def of(cls, images: Sequence[RpcBox], a_side: int) -> "RangeArcs":
         arcs = [_arcs(image, a_side, images[0].rpc.long_off) for image in images]
         return cls(*np.concatenate(arcs, axis=-1))
 
@@ -67,13 +47,10 @@ def widened(lon: Floats, lat: Floats, margin_m: float) -> tuple[Floats, Floats]:
     return lons, lats.clip(-90, 90)
 
 
-def _arcs(image: RadarImage, a_side: int, near_lon: float) -> Floats:
+def _arcs(image: RpcBox, a_side: int, near_lon: float) -> Floats:
     rpc = image.rpc
-    down = np.linspace(-0.5, image.rows - 0.5, a_side)
-    across = np.linspace(-0.5, image.cols - 0.5, a_side)
-    row, col = np.meshgrid(down, across)
     # A pixel's points lie on an arc, which three heights near the scene's own describe well enough here.
     heights = rpc.height_off + np.array([-1, 0, 1]) * min(abs(rpc.height_scale), 1500)
-    lon, lat = rpc.to_ground(row.ravel(), col.ravel(), heights[:, None])
+    lon, lat = image.points(a_side, heights[:, None])
     lon = lon + 360 * np.round((unwrap_longitude(rpc.long_off, near_lon) - rpc.long_off) / 360)
     return np.array([np.polyfit(heights, lon, 2), np.polyfit(heights, lat, 2)])

@@ -8,18 +8,12 @@ from typing import Any
 import numpy as np
 from rasterio.warp import transform
 
-from sar_drivers.dem.source import (
-    Overview,
-    horizontal_crs,
-    is_inside,
-    open_map,
-    pixels_at,
-    reading,
-    window_around,
-)
+from sar_drivers.dem.source import Overview, open_map, reading, window_around
 from sar_drivers.errors import SarError, warn
 from sar_drivers.files import locate
 from sar_drivers.geometry import Floats
+from sar_drivers.raster.crs import WGS84, reproject
+from sar_drivers.raster.geobox import GeoBox
 
 # rasterio's PROJ brings no geoid, but the system's often has one.
 _GEOID_FILES = {
@@ -47,13 +41,16 @@ _PROJ_FOLDERS = (
 def undulation(geoid: str, lon: Floats, lat: Floats, needed: Any) -> Floats:
     """The geoid's height above the ellipsoid. It must be known at the points that are `needed`."""
     with open_map(geoid, "geoid grid") as grid, reading(geoid):
-        row, col = pixels_at(grid, lon, lat)
-        if (window := window_around(grid, row, col)) and is_inside(grid, row, col)[needed].all():
+        geobox = GeoBox.of_dataset(grid)
+        row, col = geobox.to_pixels(lon, lat)
+        # A global grid may stop one post short of its seam.
+        is_inside = geobox.window.holds(row - np.sign(row) / 2, col - np.sign(col) / 2)
+        if (window := window_around(geobox, row, col)) and is_inside[needed].all():
             # All of a global grid's width may lie between the two sides of its seam: take each on its own.
             found = np.empty(row.shape)
             for side in (col < grid.width / 2, col >= grid.width / 2):
                 if side.any():
-                    near = window_around(grid, row[side], col[side]) or window
+                    near = window_around(geobox, row[side], col[side]) or window
                     found[side] = Overview.read(grid, near).at(row[side], col[side])
             if np.isfinite(found[needed]).all():
                 found[np.isnan(found)] = found[needed].mean()
@@ -66,7 +63,7 @@ def _vertical_crs(dem: Any) -> dict[str, Any] | None:
     return description["components"][-1] if description["type"] == "CompoundCRS" else None
 
 
-def unit_m(dem: Any) -> float:
+def height_unit_m(dem: Any) -> float:
     """The metres in the unit of a DEM's heights."""
     unit = (_vertical_crs(dem) or {}).get("coordinate_system", {}).get("axis", [{}])[0].get("unit")
     return float(unit["conversion_factor"]) if isinstance(unit, dict) else _band_unit_m(dem)
@@ -121,7 +118,7 @@ def to_ellipsoid(dem: Any, geoid: str | None, lon: Floats, lat: Floats, needed: 
             _warn_of_no_datum(dem)
         return np.zeros(lon.shape), "ellipsoidal" if is_ellipsoidal else "ellipsoidal (assumed)"
     name = vertical["name"]
-    x, y = transform("EPSG:4326", horizontal_crs(dem.crs), lon.ravel(), lat.ravel())
+    x, y = reproject(WGS84, GeoBox.of_dataset(dem).crs, lon.ravel(), lat.ravel())
     shift = np.reshape(transform(dem.crs, "EPSG:4979", x, y, np.zeros(lon.size))[2], lon.shape)
     if np.isfinite(shift).all() and np.abs(shift).max() > 1e-3:  # without its grid, PROJ shifts by nothing
         return shift, f"{name}, converted by PROJ"

@@ -1,25 +1,23 @@
-"""Values of a georeferenced raster, such as a DEM or a geoid, at longitudes and latitudes."""
+"""Opening and reading a raster that the user names, such as a DEM or a geoid."""
 
-import json
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import rasterio
+from lxml import etree
 from numpy.typing import NDArray
-from rasterio.crs import CRS
-from rasterio.warp import transform
 
 from sar_drivers.errors import SarError, cause
-from sar_drivers.files import is_virtual, locate
+from sar_drivers.files import Location, is_virtual, locate
 from sar_drivers.files.remote.vsicurl import with_side_files
-from sar_drivers.geometry import Floats, unwrap_longitude
-from sar_drivers.model import MapGrid
+from sar_drivers.geometry import Floats
+from sar_drivers.raster.geobox import GeoBox
+from sar_drivers.raster.interpolate import bilinear
 from sar_drivers.raster.window import Window
 
 _READ_PIXELS_A_SIDE = 1500
@@ -45,66 +43,41 @@ def open_map(address: str, role: str) -> Any:
     return dataset
 
 
-def horizontal_crs(crs: CRS) -> CRS:
-    description = crs.to_dict(projjson=True)
-    if description["type"] == "CompoundCRS":
-        return CRS.from_user_input(json.dumps(description["components"][0]))
-    return CRS.from_epsg(4326) if crs.to_epsg() == 4979 else crs
+def files_of(dataset: Any, window: Window | None = None) -> list[Location]:
+    """A raster's own file, and the local ones that it needs under a window: a mosaic's tiles, say."""
+    files = []
+    with suppress(SarError):  # not all of GDAL's names are ours
+        files.append(locate(dataset.name))
+    is_mosaic = window and dataset.driver == "VRT" and os.path.isfile(dataset.name)
+    for name in _tiles_under(dataset, window) if window and is_mosaic else dataset.files:
+        # Statistics and overviews come and go beside a raster, and change no height.
+        if name == dataset.name or name.endswith((".aux.xml", ".ovr")) or not os.path.isfile(name):
+            continue
+        files.append(locate(name))
+        if name.lower().endswith(".vrt"):
+            with suppress(rasterio.RasterioIOError), rasterio.open(name) as inner:
+                files += files_of(inner)
+    return list(dict.fromkeys(files))
 
 
-def grid_of(dataset: Any) -> MapGrid:
-    return MapGrid(horizontal_crs(dataset.crs).to_wkt(), dataset.transform.to_gdal())
+def _tiles_under(mosaic: Any, window: Window) -> list[str]:
+    """A mosaic of the world has tens of thousands, too many to look at on each use."""
+    beside, needed = set[str](), set[str]()
+    for source in etree.fromstring(mosaic.tags(ns="xml:VRT")["xml:VRT"]).iterfind(".//*[SourceFilename]"):
+        rectangle = source.find("DstRect")
+        sides = () if rectangle is None else map(rectangle.attrib.get, ("yOff", "xOff", "ySize", "xSize"))
+        place = [round(float(side)) for side in sides if side]
+        is_beside = len(place) == 4 and not Window(*place).grown(1).intersection(window)
+        (beside if is_beside else needed).add(os.path.basename(source.findtext("SourceFilename", "")))
+    return [name for name in mosaic.files if os.path.basename(name) not in beside - needed]
 
 
-@lru_cache(maxsize=16)
-def _parsed(crs: str) -> tuple[CRS, bool]:
-    """With whether it is WGS 84's longitude and latitude, for which PROJ would only take time."""
-    parsed = CRS.from_user_input(crs)
-    return parsed, parsed.is_geographic and parsed == CRS.from_epsg(4326)
-
-
-def pixels_on(grid: MapGrid, rows: int, cols: int, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-    """Rows and columns, counting pixel centres from 0."""
-    crs, is_wgs84 = _parsed(grid.crs)
-    x, y = lon.ravel(), lat.ravel()
-    if not is_wgs84:
-        x, y = np.array(transform(_parsed("EPSG:4326")[0], crs, x, y))
-    west, x_by_col, x_by_row, north, y_by_col, y_by_row = grid.geotransform
-    if is_wgs84 or crs.is_geographic:
-        x = unwrap_longitude(x, west + (cols * x_by_col + rows * x_by_row) / 2)
-    area = x_by_col * y_by_row - x_by_row * y_by_col
-    row = ((y - north) * x_by_col - (x - west) * y_by_col) / area
-    col = ((x - west) * y_by_row - (y - north) * x_by_row) / area
-    return row.reshape(lon.shape) - 0.5, col.reshape(lon.shape) - 0.5
-
-
-def pixels_at(dataset: Any, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-    return pixels_on(grid_of(dataset), dataset.height, dataset.width, lon, lat)
-
-
-def places_of(grid: MapGrid, row: Floats, col: Floats) -> tuple[Floats, Floats]:
-    """The longitudes and latitudes of pixel centres."""
-    crs, is_wgs84 = _parsed(grid.crs)
-    x, y = (
-        origin + (col + 0.5) * by_col + (row + 0.5) * by_row
-        for origin, by_col, by_row in np.reshape(grid.geotransform, (2, 3))
-    )
-    if is_wgs84:
-        return x, y
-    lon, lat = np.reshape(transform(crs, "EPSG:4326", x.ravel(), y.ravel()), (2, *x.shape))
-    return lon, lat
-
-
-def window_around(dataset: Any, row: Floats, col: Floats) -> Window | None:
-    """The part of a raster around some pixels."""
-    finite = np.isfinite(row) & np.isfinite(col)
-    if not finite.any():
+def window_around(geobox: GeoBox, row: Floats, col: Floats) -> Window | None:
+    """The part of a raster around some of its pixels."""
+    is_known = np.isfinite(row) & np.isfinite(col)
+    if not is_known.any():
         return None
-    top = int(max(0, np.floor(row[finite].min()) - 2))
-    left = int(max(0, np.floor(col[finite].min()) - 2))
-    bottom = int(min(dataset.height, np.ceil(row[finite].max()) + 3))
-    right = int(min(dataset.width, np.ceil(col[finite].max()) + 3))
-    return Window(top, left, bottom - top, right - left) if bottom > top and right > left else None
+    return Window.around(row[is_known], col[is_known]).grown(2).intersection(geobox.window)
 
 
 @contextmanager
@@ -118,7 +91,7 @@ def reading(name: str) -> Iterator[None]:
 
 def read_values(dataset: Any, window: Window, shape: tuple[int, int] | None = None) -> NDArray[np.float32]:
     """Stored values, with NaN at voids."""
-    stored = dataset.read(1, window=window.window, out_shape=shape, masked=True)
+    stored = dataset.read(1, window=window.spans, out_shape=shape, masked=True)
     with np.errstate(over="ignore"):  # the nodata value of a Float64 file
         values: NDArray[np.float32] = stored.astype(np.float32).filled(np.nan)
     values[np.isinf(values)] = np.nan
@@ -140,7 +113,7 @@ class Overview:
 
     @property
     def is_reduced(self) -> bool:
-        return self.values.shape != (self.window.rows, self.window.cols)
+        return self.values.shape != self.window.shape
 
     def at(self, row: Floats, col: Floats) -> Floats:
         """At pixels of the whole raster: bilinear, and level beyond the window."""
@@ -148,21 +121,3 @@ class Overview:
         down = (row - top + 0.5) * self.values.shape[0] / rows - 0.5
         across = (col - left + 0.5) * self.values.shape[1] / cols - 0.5
         return bilinear(self.values, down, across)
-
-
-def bilinear(values: NDArray[Any], row: Floats, col: Floats) -> Floats:
-    """Level beyond the array's edges."""
-    last_row, last_col = values.shape[0] - 1, values.shape[1] - 1
-    row = np.clip(np.nan_to_num(row), 0, last_row)
-    col = np.clip(np.nan_to_num(col), 0, last_col)
-    top, left = row.astype(int), col.astype(int)
-    bottom, right = np.minimum(top + 1, last_row), np.minimum(left + 1, last_col)
-    upper = values[top, left] + (col - left) * (values[top, right] - values[top, left])
-    lower = values[bottom, left] + (col - left) * (values[bottom, right] - values[bottom, left])
-    return np.asarray(upper + (row - top) * (lower - upper))
-
-
-def is_inside(dataset: Any, row: Floats, col: Floats) -> Any:
-    return (np.abs(row + 0.5 - dataset.height / 2) <= dataset.height / 2 + 0.5) & (
-        np.abs(col + 0.5 - dataset.width / 2) <= dataset.width / 2 + 0.5
-    )

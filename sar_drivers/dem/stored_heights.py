@@ -10,9 +10,9 @@ import numpy as np
 import rasterio
 from rasterio.enums import MaskFlags
 
-from sar_drivers.dem.source import grid_of, horizontal_crs, pixels_at
 from sar_drivers.geometry import Floats
-from sar_drivers.model import MapGrid
+from sar_drivers.raster.crs import is_geographic
+from sar_drivers.raster.geobox import GeoBox
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,9 +22,7 @@ class StoredHeights:
     #: The VRT through which it is read, where GDAL's RPC transformer could not use the DEM itself.
     #: The fields below are then that VRT's.
     vrt: bytes | None
-    grid: MapGrid
-    rows: int
-    cols: int
+    geobox: GeoBox
     nodata: float | None
 
     @property
@@ -34,11 +32,10 @@ class StoredHeights:
     @property
     def wrapped_around(self) -> float | None:
         """The middle longitude of a geographic DEM that runs past 180 degrees."""
-        west, step = self.grid.geotransform[:2]
-        east = west + self.cols * step
-        middle = (west + east) / 2
-        runs_past = max(-west, east) > 180 and abs(middle) > 90
-        return middle if runs_past and rasterio.CRS.from_wkt(self.grid.crs).is_geographic else None
+        middle = self.geobox.middle_x
+        reach = abs(middle - self.geobox.origin[0])
+        runs_past = abs(middle) + reach > 180 and abs(middle) > 90
+        return middle if runs_past and is_geographic(self.geobox.crs) else None
 
 
 @contextmanager
@@ -53,18 +50,15 @@ def stored_heights(file: Any, lon: Floats, lat: Floats) -> Iterator[tuple[Stored
 
 
 def _described(dataset: Any, name: str, vrt: bytes | None) -> StoredHeights:
-    rows, cols = dataset.shape
-    return StoredHeights(
-        name=name, vrt=vrt, grid=grid_of(dataset), rows=rows, cols=cols, nodata=dataset.nodata
-    )
+    return StoredHeights(name=name, vrt=vrt, geobox=GeoBox.of_dataset(dataset), nodata=dataset.nodata)
 
 
 def _vrt_for(file: Any, lon: Floats, lat: Floats) -> bytes | None:
     """The transformer knows voids by nodata alone, and takes a global DEM's two edges for far apart."""
-    west, step, row_skew, north, col_skew, down = file.transform.to_gdal()
-    is_north_up = not (row_skew or col_skew)
-    is_global = horizontal_crs(file.crs).is_geographic and is_north_up and (file.width + 0.5) * step >= 360
-    if is_global and np.ptp(pixels_at(file, lon, lat)[1]) > file.width / 2:
+    geobox = GeoBox.of_dataset(file)
+    (west, north), (step, down) = geobox.origin, geobox.steps
+    is_global = is_geographic(geobox.crs) and geobox.is_north_up and (file.width + 0.5) * step >= 360
+    if is_global and np.ptp(geobox.to_pixels(lon, lat)[1]) > file.width / 2:
         cols = round(360 / step)
         half = cols // 2
         west += half * step - 360 * (west > -90)
@@ -83,7 +77,7 @@ def _vrt(file: Any, geotransform: tuple[float, ...], strips: list[tuple[int, int
     """Strips of the file side by side, each given by its first column and its width. Voids are NaN."""
     rows = str(file.height)
     root = Element("VRTDataset", rasterXSize=str(sum(cols for _, cols in strips)), rasterYSize=rows)
-    SubElement(root, "SRS").text = horizontal_crs(file.crs).to_wkt()
+    SubElement(root, "SRS").text = GeoBox.of_dataset(file).crs
     SubElement(root, "GeoTransform").text = ", ".join(map(str, geotransform))
     band = SubElement(root, "VRTRasterBand", dataType="Float32", band="1")
     SubElement(band, "NoDataValue").text = "nan"

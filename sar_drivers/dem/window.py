@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from sar_drivers.dem.arcs import RadarImage, RangeArcs, widened
-from sar_drivers.dem.datum import to_ellipsoid, unit_m
+from sar_drivers.dem.arcs import RangeArcs, widened
+from sar_drivers.dem.datum import height_unit_m, to_ellipsoid
 from sar_drivers.dem.heights import Dem
-from sar_drivers.dem.source import Overview, bilinear, pixels_at, places_of, window_around
+from sar_drivers.dem.source import Overview, files_of, window_around
 from sar_drivers.dem.stored_heights import stored_heights
 from sar_drivers.errors import SarError
 from sar_drivers.files import is_virtual, locate
 from sar_drivers.geometry import Floats, to_ecef, unwrap_longitude
-from sar_drivers.model import MapGrid
 from sar_drivers.model.lookup_table import LookupTable
-from sar_drivers.raster.window import Window
+from sar_drivers.raster.geobox import GeoBox, RpcBox
+from sar_drivers.raster.interpolate import bilinear
 
 _LAND_M = (-500.0, 9000.0)
 #: Some DEMs go on down the sea floor.
@@ -34,34 +34,28 @@ _GEOID_NODES = (65, 513)
 _GEOID_STEP_M = 1000.0
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class DemWindow:
+@dataclass(frozen=True, eq=False)
+class DemOverview:
+    """A DEM with all its window in memory, reduced if need be. Planning works from this."""
+
     dem: Dem
-    #: What the heights were taken for.
-    datum: str
     overview: Overview
-    #: Heights below and above all the ground in it.
-    span_m: tuple[float, float]
 
     def heights_at(self, lon: Floats, lat: Floats) -> Floats:
-        """Above the ellipsoid, from the overview: level beyond the window, and NaN at voids."""
+        """Above the ellipsoid: level beyond the window, and NaN at voids."""
         dem = self.dem
-        row, col = dem.pixels_at(lon, lat)
+        row, col = dem.to_pixels(lon, lat)
         heights = self.overview.at(row + dem.window.row, col + dem.window.col) * dem.scale
         if dem.offsets is None:
             return heights
-        down = (row + 0.5) / dem.rows * (len(dem.offsets.rows) - 1)
-        across = (col + 0.5) / dem.cols * (len(dem.offsets.cols) - 1)
+        down = (row + 0.5) / dem.window.rows * (len(dem.offsets.rows) - 1)
+        across = (col + 0.5) / dem.window.cols * (len(dem.offsets.cols) - 1)
         return heights + bilinear(dem.offsets.values, down, across)
 
-    def corners(self) -> tuple[Floats, Floats]:
-        """Longitudes and latitudes."""
-        row, col = np.meshgrid([0.0, self.dem.rows - 1], [0.0, self.dem.cols - 1])
-        return places_of(self.dem.grid, row, col)
-
     def covers(self, lon: Floats, lat: Floats) -> bool:
-        row, col = self.dem.pixels_at(lon, lat)
-        return bool(((row >= -1) & (row <= self.dem.rows) & (col >= -1) & (col <= self.dem.cols)).all())
+        row, col = self.dem.to_pixels(lon, lat)
+        rows, cols = self.dem.window.shape
+        return bool(((row >= -1) & (row <= rows) & (col >= -1) & (col <= cols)).all())
 
 
 def widest_reach(arcs: RangeArcs, height_m: float) -> tuple[Floats, Floats]:
@@ -76,11 +70,11 @@ def near_reach(lon: Floats, lat: Floats, arcs: RangeArcs, height_m: float) -> tu
 
 
 def read_window(
-    file: Any, geoid: str | None, images: Sequence[RadarImage], arcs: RangeArcs
-) -> DemWindow | None:
+    file: Any, geoid: str | None, images: Sequence[RpcBox], arcs: RangeArcs
+) -> DemOverview | None:
     """None if the DEM has no heights near the images."""
     height_m = images[0].rpc.height_off
-    metres = unit_m(file)
+    metres = height_unit_m(file)
     scale = file.scales[0] * metres
     offset_m = file.offsets[0] * metres
     widest = widest_reach(arcs, height_m)
@@ -92,22 +86,26 @@ def read_window(
         overview = _overview(dataset, *arcs.reach(*span_m, _margin_m(arcs, height_m, span_m)), surroundings)
     if overview is None:
         return None
-    window = overview.window
-    grid = stored.grid.cropped(window.row, window.col)
-    offsets, datum = _offsets(file, geoid, grid, window, images, offset_m)
+    geobox = stored.geobox.cropped(overview.window)
+    offsets, datum = _offsets(file, geoid, geobox, images, offset_m)
     serves_as_it_is = not stored.vrt and scale == 1 and not offsets.values.any()
+    is_rearranged = stored.geobox.geotransform != file.transform.to_gdal()
     dem = Dem(
         stored=stored,
-        window=window,
+        window=overview.window,
         scale=scale,
         offsets=None if serves_as_it_is else offsets,
-        identity=_identity(file, grid, overview, scale, offsets),
+        datum=datum,
+        span_m=span_m,
+        identity=_identity(file, geobox, overview, scale, offsets),
+        files=tuple(files_of(file, None if is_rearranged else overview.window)),
     )
-    return DemWindow(dem=dem, datum=datum, overview=overview, span_m=span_m)
+    return DemOverview(dem, overview)
 
 
 def _overview(dataset: Any, lon: Floats, lat: Floats, known: Overview | None = None) -> Overview | None:
-    window = window_around(dataset, *pixels_at(dataset, lon, lat))
+    geobox = GeoBox.of_dataset(dataset)
+    window = window_around(geobox, *geobox.to_pixels(lon, lat))
     if window is None:
         return None
     overview = known if known and known.window == window else Overview.read(dataset, window)
@@ -136,14 +134,13 @@ def _margin_m(arcs: RangeArcs, height_m: float, span_m: tuple[float, float]) -> 
 
 
 def _offsets(
-    file: Any, geoid: str | None, grid: MapGrid, window: Window, images: Sequence[RadarImage], offset_m: float
+    file: Any, geoid: str | None, geobox: GeoBox, images: Sequence[RpcBox], offset_m: float
 ) -> tuple[LookupTable, str]:
     """What to add to scaled heights over the window, and what was assumed."""
-    corner_rows, corner_cols = np.array([[0, window.rows, 0], [0, 0, window.cols]], float)
-    origin, *ends = to_ecef(*places_of(grid, corner_rows, corner_cols), 0)
-    down = _nodes(window.rows, float(np.linalg.norm(ends[0] - origin)))
-    across = _nodes(window.cols, float(np.linalg.norm(ends[1] - origin)))
-    lon, lat = places_of(grid, *np.meshgrid(down, across, indexing="ij"))
+    origin, *ends = to_ecef(*geobox.to_lon_lat([0, geobox.rows, 0], [0, 0, geobox.cols]), 0)
+    down = _nodes(geobox.rows, float(np.linalg.norm(ends[0] - origin)))
+    across = _nodes(geobox.cols, float(np.linalg.norm(ends[1] - origin)))
+    lon, lat = geobox.to_lon_lat(down[:, None], across)
     shift, datum = to_ellipsoid(file, geoid, lon, lat, _under(images, lon, lat))
     return LookupTable(down, across, shift + offset_m, 0.0), datum
 
@@ -153,7 +150,7 @@ def _nodes(pixels: int, length_m: float) -> Floats:
     return np.linspace(-0.5, pixels - 0.5, max(2, min(wanted, pixels // 2 + 1)))
 
 
-def _under(images: Sequence[RadarImage], lon: Floats, lat: Floats) -> Any:
+def _under(images: Sequence[RpcBox], lon: Floats, lat: Floats) -> Any:
     """Which of these points the images show. The one nearest to an image's middle always counts."""
     is_under = np.zeros(lon.shape, bool)
     for image in images:
@@ -161,16 +158,16 @@ def _under(images: Sequence[RadarImage], lon: Floats, lat: Floats) -> Any:
         east = np.abs(unwrap_longitude(lon, rpc.long_off) - rpc.long_off) / abs(rpc.long_scale)
         north = np.abs(lat - rpc.lat_off) / abs(rpc.lat_scale)
         is_near = (east < 2) & (north < 2)  # further out, an RPC means nothing
-        is_under[is_near] |= image.shows(lon[is_near], lat[is_near], rpc.height_off)
-        middle_lon, middle_lat = rpc.to_ground(image.rows / 2, image.cols / 2, rpc.height_off)
+        is_under[is_near] |= image.holds(lon[is_near], lat[is_near])
+        middle_lon, middle_lat = image.to_lon_lat(image.rows / 2, image.cols / 2)
         distance = np.hypot(unwrap_longitude(lon, float(middle_lon)) - middle_lon, lat - middle_lat)
         is_under.flat[distance.argmin()] = True
     return is_under
 
 
-def _identity(file: Any, grid: MapGrid, overview: Overview, scale: float, offsets: LookupTable) -> str:
+def _identity(file: Any, geobox: GeoBox, overview: Overview, scale: float, offsets: LookupTable) -> str:
     """A digest of the heights. Where they are too many to read, their files' versions count as well."""
-    digest = hashlib.blake2b(repr((grid, overview.window[2:], scale)).encode(), digest_size=12)
+    digest = hashlib.blake2b(repr((geobox, scale)).encode(), digest_size=12)
     digest.update(overview.values.tobytes())
     digest.update(offsets.values.astype(np.float32).tobytes())
     if overview.is_reduced:

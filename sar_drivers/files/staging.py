@@ -11,22 +11,17 @@ import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Literal
 
 from sar_drivers.errors import SarError, cause
 from sar_drivers.files.system import IS_WINDOWS, is_held_open, is_running, locked, require_short_paths
 
-Kind = Literal["view", "map", "stack", "export", "picture"]
 _STAGING = re.compile(r"\.sar-drivers-([0-9a-f]{8})-(\d+)-[0-9a-f]{8}")
-# A VRT that a user derives from a map names the map, or its support folder from elsewhere.
-_MAP_SOURCE = re.compile(rb'relativeToVRT="1">[^/<]*_support/(map|stack)-[0-9a-f]{8}/')
 _TURN_WAIT_S = 2
 _RELEASE_WAIT_S = 2
 _RETRY_S = 0.05
 # Room for the names that are used in a staging folder.
 _STAGED_NAME = "x" * 32
 _ABANDONED_AFTER_S = 2 * 86400
-_MARK_WITHIN_BYTES = 4 << 20
 _LARGE_FOLDER = 500
 _swept: set[Path] = set()
 
@@ -143,38 +138,6 @@ def remove(path: Path) -> None:
         shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
 
 
-def mark(kind: Kind, path: Path) -> dict[str, str]:
-    """The metadata item by which a file is ours.
-
-    It is tied to the file's place, because GDAL copies metadata into all that a user derives from the file;
-    that of a VRT only to its name, since VRTs are renewed after moving. A digest of the content would not do,
-    because GDAL rewrites a file to store statistics in it.
-    """
-    place = path.name if kind in ("view", "map", "stack") else os.path.realpath(path)
-    return {"SAR_DRIVERS_FILE": f"{kind}-{zlib.crc32(os.fsencode(place)):08x}"}
-
-
-def head_of(path: Path) -> bytes:
-    """As much of a file as holds our metadata. It is empty if the file cannot be read."""
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(_MARK_WITHIN_BYTES)
-    return b""
-
-
-def is_ours(path: Path, kind: Kind) -> bool:
-    try:
-        if path.is_symlink() or not path.is_file():
-            return False
-        head = head_of(path)
-        is_marked = all(value.encode() in head for value in mark(kind, path).values())
-        return is_marked and (kind not in ("map", "stack") or bool(_MAP_SOURCE.search(head)))
-    except OSError:
-        return False
-
-
-def require_replaceable(path: Path, kind: Kind) -> None:
-    is_empty = path.is_file() and not path.is_symlink() and not path.stat().st_size
-    if os.path.lexists(path) and not is_empty and not is_ours(path, kind):
-        raise SarError(f"{path}: exists, and is not ours to replace; move it, or write somewhere else")
+def keep_private(folder: Path) -> None:
+    for path in folder.rglob("*"):
+        path.chmod(0o700 if path.is_dir() else 0o600)

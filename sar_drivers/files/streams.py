@@ -3,9 +3,10 @@
 import io
 import zlib
 from bisect import bisect_right
-from collections import OrderedDict
 from collections.abc import Callable
 from typing import BinaryIO, cast
+
+from sar_drivers.raster.tile_cache import TileCache
 
 ReadAt = Callable[[int, int], bytes]
 
@@ -49,23 +50,19 @@ class BlockCache:
     """Reads in whole blocks and keeps the latest. Neighbouring blocks that it lacks are fetched at once."""
 
     def __init__(self, fetch: ReadAt, block_bytes: int, most_blocks: int) -> None:
-        self._fetch, self._block_bytes, self._most_blocks = fetch, block_bytes, most_blocks
-        self._blocks = OrderedDict[int, bytes]()
+        self._fetch, self._block_bytes = fetch, block_bytes
+        self._blocks = TileCache[int, bytes](most_blocks * block_bytes, len)
 
     def read(self, offset: int, count: int) -> bytes:
         size = self._block_bytes
         wanted = range(offset // size, (offset + count - 1) // size + 1)
-        if lacking := [number for number in wanted if number not in self._blocks]:
+        blocks = {number: self._blocks.find(number) for number in wanted}
+        if lacking := [number for number, block in blocks.items() if block is None]:
             data = self._fetch(lacking[0] * size, (lacking[-1] + 1 - lacking[0]) * size)
             for number in lacking:
                 start = (number - lacking[0]) * size
-                self._blocks[number] = data[start : start + size]
-        whole = b"".join(self._blocks[number] for number in wanted)
-        for number in wanted:
-            self._blocks.move_to_end(number)
-        while len(self._blocks) > self._most_blocks:
-            self._blocks.popitem(last=False)
-        return whole[offset % size : offset % size + count]
+                blocks[number] = self._blocks.keep(number, data[start : start + size])
+        return b"".join(filter(None, blocks.values()))[offset % size : offset % size + count]
 
 
 class Inflater:

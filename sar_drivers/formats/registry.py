@@ -25,6 +25,7 @@ from sar_drivers.formats.neighbours import (
 )
 from sar_drivers.formats.probe import Probe
 from sar_drivers.model import Product
+from sar_drivers.pixels.valid_area.data_outline import data_corners
 
 _BUILT_IN = ("cosmo", "terrasar", "iceye", "capella", "sicd", "opera")
 _SICD = f"{__package__}.sicd"
@@ -54,7 +55,10 @@ class Found:
     def read(self) -> Product:
         with recording() as heard, recording_misses() as misses, _blaming(self.main_file):
             product = _load(self.format).read(self.main_file)
-        return replace(_checked(product), warnings=tuple(heard), absent_files=tuple(dict.fromkeys(misses)))
+        absent = tuple(dict.fromkeys(misses))
+        return replace(
+            _checked(product), warnings=tuple(heard), absent_files=absent, data_corners=data_corners
+        )
 
     @property
     def root(self) -> Location:

@@ -1,40 +1,17 @@
-"""Resampling one image onto a map.
+"""Resampling one image onto a map."""
 
-A map pixel is the mean of bilinear samples spread evenly over its own quadrilateral in the image. It
-therefore averages few pixels on a slope that faces the radar, and many on one that faces away. Where map
-pixels are large, the image is multilooked first, so that the samples stay few. Where they are as small as the
-image's, there is one sample, at the centre.
-"""
-
-from math import ceil, floor, sqrt
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
-from sar_drivers.geocoding.geo2rdr import ImageCoordinates, Patch
-from sar_drivers.geocoding.kept_cells import CellCache, Cells, CellSource
-from sar_drivers.geometry import Floats
-from sar_drivers.model.footprints import outline
-from sar_drivers.planning.images import range_runs_down
-from sar_drivers.planning.plan import Part
-from sar_drivers.planning.recipes import domain_of
-from sar_drivers.radiometry.calibrate import layout_of, numpy_dtype
-from sar_drivers.radiometry.despeckle import LeeFilter
-from sar_drivers.raster.geotiff import Array
+from sar_drivers.geocoding.geo2rdr import Positions
+from sar_drivers.geocoding.kept_cells import KeptCells, Masked
+from sar_drivers.geocoding.kernel import Kernel
 from sar_drivers.raster.interpolate import LARGEST_ARRAY, Bilinear, nearest_index, strips
-from sar_drivers.raster.subset import Looks, Subset
+from sar_drivers.raster.raster import Array, Raster, numpy_dtype
 from sar_drivers.raster.window import Window
 
-# Bilinear samples this far apart, in cells, still give every cell some weight.
-_SAMPLE_SPACING = 1.5
-# How much a slope that faces away stretches a map pixel in range, short of the steepest.
-_SLOPE_STRETCH = 1.4
-# Multilooking leaves at least so many cells across a map pixel: more in range, where slopes shrink it.
-_CELLS_ACROSS = 3.5
-_CELLS_ACROSS_RANGE = 6
-_TILE_SIDES_PX = (512, 256, 128, 64, 32, 16, 8)
-_TILE_CELLS = 1100
-_TILE_SOURCE_PX = 8192
 # Around the image, so that a point which is clipped to the window finds no data.
 _RIM = 2
 
@@ -48,75 +25,55 @@ class Resampled(NamedTuple):
     places: Array | None
 
 
-class Geocoder:
+class Resampler:
     """It serves any thread."""
 
-    def __init__(self, part: Part, view: str, bands: list[int], cache: CellCache) -> None:
-        """`view` is a linear one, and `bands` count the part's layers from 0."""
-        assert part.plan
-        self._cache = cache
-        self._takes_nearest = domain_of(part.group.layers[0], view) in ("none", "phase")
-        stretch = np.ones(2)
-        if part.plan.terrain:
-            stretch[0 if range_runs_down(part.group.bands[0]) else 1] = _SLOPE_STRETCH
-        steps = _map_steps(part)
-        looks = np.ones(2, int) if self._takes_nearest else _further_looks(steps, stretch > 1)
-        steps = steps / looks
-        self._subset = _coarsened(part.subset, looks)
-        self._coordinates = ImageCoordinates(part.plan, self._subset)
-        counts = np.ceil(np.linalg.norm(steps * stretch, axis=1) / _SAMPLE_SPACING).astype(int)
-        #: Samples down and across a map pixel.
-        self._samples = (1, 1) if self._takes_nearest else (int(counts[0]), int(counts[1]))
-        stored = numpy_dtype(layout_of(part.group, view, self._subset).dtype)
-        self.dtype = stored if self._takes_nearest else np.result_type(stored, np.float32)
-        self._sources = []
-        for band in bands:
-            lee = LeeFilter.of(part, band, self._subset, _cells_a_pixel(steps))
-            self._sources.append(CellSource(part.group.bands[band], view, self._subset, self.dtype, lee))
-        widest = min(
-            _TILE_CELLS / np.abs(steps).max(), _TILE_SOURCE_PX / np.abs(steps * self._subset.looks).max()
-        )
-        #: The side of the blocks in which it works best.
-        self.tile_px = next((side for side in _TILE_SIDES_PX if side <= widest), _TILE_SIDES_PX[-1])
+    def __init__(self, cells: Raster, kernel: Kernel, kept: KeptCells) -> None:
+        """`cells` holds the kernel's cells of the image, in a view that is linear if it is to be averaged."""
+        self.cells = cells
+        self.kernel = kernel
+        self._kept = kept
+        self._samples = kernel.samples or (1, 1)
+        stored = numpy_dtype(cells.dtype)
+        self.dtype = np.result_type(stored, np.float32) if kernel.samples else stored
 
     def resample(self, block: Window, *, with_places: bool = False) -> Resampled | None:
-        """A block of at most `tile_px` a side, or None if it misses the image."""
-        patch = self._coordinates.over(block)
-        if not patch.may_touch(self._subset.rows, self._subset.cols):
+        """A block of at most the kernel's `tile_px` a side, or None if it misses the image."""
+        positions = self.kernel.geo2rdr.over(block)
+        if not positions.may_touch(self.cells.shape):
             return None
-        points = patch.centres() if self._samples == (1, 1) else patch.corners()
-        found = self._window_of(points, patch)
+        points = positions.centres() if self._samples == (1, 1) else positions.corners()
+        found = self._window_of(points, positions)
         if found is None:
             return None
         window, is_clipped = found
-        if window.rows * window.cols > LARGEST_ARRAY // 4 and max(block.rows, block.cols) > 1:
+        if window.size > LARGEST_ARRAY // 4 and block.size > 1:
             return self._in_quarters(block, with_places)  # a cliff can spread a block far over the image
-        cells = [self._cache.read(source, window) for source in self._sources]
-        shift = (patch.origin - (window.row, window.col)).astype(np.float32)[:, None, None]
+        cells = self._kept.read(self.cells, window, self.dtype)
+        shift = (positions.origin - (window.row, window.col)).astype(np.float32)[:, None, None]
         points += shift
-        is_whole = not is_clipped and all(band.is_valid is None for band in cells)
+        is_whole = not is_clipped and cells.is_valid is None
         centres = points
         if self._samples != (1, 1) and (with_places or not is_whole):
-            centres = patch.centres() + shift
+            centres = positions.centres() + shift
         places = self._in_the_image(centres, window) if with_places else None
-        is_valid = np.ones((len(cells), block.rows, block.cols), bool)
-        if is_whole and not self._takes_nearest:
+        is_valid = np.ones((self.cells.bands, *block.shape), bool)
+        if is_whole and self.kernel.samples:
             return Resampled(self._means(points, cells, is_valid, None), is_valid, places)
         # A pixel has data if its centre has, as in GDAL's warper.
         is_valid &= np.isfinite(centres[0])
         nearest = nearest_index(_clipped(centres.copy(), window), window.cols)
-        for band, has_data in zip(cells, is_valid, strict=True):
-            if band.is_valid is not None:
-                has_data &= band.is_valid.take(nearest)
-        if self._takes_nearest:
-            values = np.array([band.values.take(nearest) for band in cells])
-        else:
+        if cells.is_valid is not None:
+            is_valid &= cells.is_valid.reshape(self.cells.bands, -1).take(nearest, axis=1)
+        if self.kernel.samples:
             values = self._means(points, cells, is_valid, window if is_clipped else None)
             is_valid &= np.isfinite(values)
+        else:
+            values = cells.values.reshape(self.cells.bands, -1).take(nearest, axis=1)
         values[~is_valid] = 0
         return Resampled(values, is_valid, places)
 
-    def _window_of(self, points: Array, patch: Patch) -> tuple[Window, bool] | None:
+    def _window_of(self, points: Array, positions: Positions) -> tuple[Window, bool] | None:
         """The cells around the points, and whether some point lies beyond them or nowhere."""
         lowest = points.min(axis=(1, 2))
         has_voids = bool(np.isnan(lowest).any())
@@ -125,20 +82,18 @@ class Geocoder:
         highest = np.fmax.reduce(points, axis=(1, 2)) if has_voids else points.max(axis=(1, 2))
         if not np.isfinite([lowest, highest]).all():
             return None
-        top, left = (floor(edge) - 1 for edge in lowest + patch.origin)
-        bottom, right = (ceil(edge) + 2 for edge in highest + patch.origin)
-        wanted = Window(top, left, bottom - top, right - left)
-        rimmed = Window(-_RIM, -_RIM, self._subset.rows + 2 * _RIM, self._subset.cols + 2 * _RIM)
-        window = wanted.intersection(rimmed)
-        if window is None or min(window.rows, window.cols) <= _RIM:
+        wanted = Window.around(*(np.array([lowest, highest]) + positions.origin).T).grown(1)
+        window = wanted.intersection(self.cells.window.grown(_RIM))
+        if window is None or min(window.shape) <= _RIM:
             return None
         return window, has_voids or window != wanted
 
-    def _means(self, points: Array, cells: list[Cells], is_wanted: Array, clip_to: Window | None) -> Array:
+    def _means(self, points: Array, cells: Masked, is_wanted: Array, clip_to: Window | None) -> Array:
         """Over each wanted pixel's valid samples. NaN where it has none, or lies partly over a DEM's void."""
         count = self._samples[0] * self._samples[1]
-        _, rows, cols = is_wanted.shape
-        averagers = [_Averager(band) for band in cells]
+        bands, rows, cols = is_wanted.shape
+        masks = [None] * bands if cells.is_valid is None else list(cells.is_valid)
+        averagers = list(map(_Averager, cells.values, masks))
         means = np.empty(is_wanted.shape, self.dtype)
         for strip in strips(rows, cols * count):
             if count == 1:
@@ -148,7 +103,7 @@ class Geocoder:
             over_void = np.isnan(samples[0, 0]) if clip_to else None
             if clip_to:
                 _clipped(samples, clip_to)
-            interpolate = Bilinear(samples[0], samples[1], cells[0].values.shape[1])
+            interpolate = Bilinear(samples[0], samples[1], cells.values.shape[2])
             for averager, wanted, mean in zip(averagers, is_wanted[:, strip], means[:, strip], strict=True):
                 averager.fill(mean, interpolate, wanted)
                 if over_void is not None:
@@ -156,11 +111,10 @@ class Geocoder:
         return means
 
     def _in_the_image(self, centres: Array, window: Window) -> Array:
-        rows, cols = self._subset.to_source(centres[0] + window.row, centres[1] + window.col)
-        return np.array([rows, cols])
+        return np.array(self.kernel.cells.to_source(centres[0] + window.row, centres[1] + window.col))
 
     def _in_quarters(self, block: Window, with_places: bool) -> Resampled:
-        shape = len(self._sources), block.rows, block.cols
+        shape = self.cells.bands, *block.shape
         places = np.zeros((2, *shape[1:]), np.float32) if with_places else None
         whole = Resampled(np.zeros(shape, self.dtype), np.zeros(shape, bool), places)
         for quarter in block.split(ceil(block.rows / 2), ceil(block.cols / 2)):
@@ -175,14 +129,14 @@ class Geocoder:
 class _Averager:
     """Weighting every sample by its validity would double the work, so NaN finds the few that need it."""
 
-    def __init__(self, cells: Cells) -> None:
-        self._values = cells.values
-        self._marked = cells.values
+    def __init__(self, values: Array, is_valid: Array | None) -> None:
+        self._values = values
+        self._marked = values
         self._weights = None
-        if cells.is_valid is not None:
-            self._weights = cells.is_valid.astype(np.float32)
+        if is_valid is not None:
+            self._weights = is_valid.astype(np.float32)
             with np.errstate(invalid="ignore"):
-                self._marked = cells.values / self._weights  # 0 / 0 where there is no data
+                self._marked = values / self._weights  # 0 / 0 where there is no data
 
     def fill(self, means: Array, interpolate: Bilinear, is_wanted: Array) -> None:
         samples = interpolate(self._marked)
@@ -194,44 +148,6 @@ class _Averager:
             partial = interpolate.only(is_partial)
             with np.errstate(invalid="ignore", divide="ignore"):
                 means[is_partial] = _summed(partial(self._values)) / _summed(partial(self._weights))
-
-
-def _map_steps(part: Part) -> Floats:
-    """The subset's rows and columns (last axis) that a map pixel spans down and across, on level ground."""
-    assert part.plan
-    # In the middle of the whole image, so that a box of a map is sampled as the whole map is.
-    lon, lat = np.asarray(outline(part.group.grid, part.group.rows, part.group.cols)).T
-    middle = part.plan.frame.from_lon_lat(lon, lat).mean(axis=1)
-    line, pixel = middle[:, None] + np.array([[0, 1, 0], [0, 0, 1]])
-    places = ImageCoordinates(part.plan, part.subset).at(*part.plan.frame.to_lon_lat(line, pixel))
-    return np.asarray((places[:, 1:] - places[:, :1]).T)
-
-
-def _cells_a_pixel(steps: Floats) -> Looks:
-    """The rectangle of cells that is about as large as a map pixel."""
-    return Looks(*(max(1, round(cells)) for cells in np.linalg.norm(steps, axis=0).tolist()))
-
-
-def _further_looks(steps: Floats, follows_slopes: Array) -> Array:
-    looks = []
-    for cells, is_range in zip(np.linalg.norm(steps, axis=0), follows_slopes, strict=True):
-        # Large pixels are cheap, so they can afford the many cells that steep slopes need.
-        most = min(cells / _CELLS_ACROSS_RANGE, sqrt(cells / 2)) if is_range else cells / _CELLS_ACROSS
-        looks.append(max(1, floor(most)))
-    return np.array(looks)
-
-
-def _coarsened(subset: Subset, further_looks: Array) -> Subset:
-    """With cells that start where the whole image's do, so that a box of a map is a part of the whole map."""
-    window = subset.window
-    size = np.array([window.rows, window.cols])
-    skipped = -(np.array([window.row, window.col]) // subset.looks) % further_looks * subset.looks
-    down, across = np.where(skipped < size, skipped, 0).tolist()
-    row_looks, col_looks = (further_looks * subset.looks).tolist()
-    return Subset(
-        Window(window.row + down, window.col + across, window.rows - down, window.cols - across),
-        Looks(row_looks, col_looks),
-    )
 
 
 def _spread(corners: Array, down: int, across: int) -> Array:

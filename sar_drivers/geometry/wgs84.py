@@ -7,6 +7,8 @@ from sar_drivers.geometry.arrays import Floats, broadcast, dot
 
 SPEED_OF_LIGHT = 299_792_458.0
 SEMI_MAJOR_M = 6_378_137.0
+#: Along the equator, and near enough along a meridian.
+METRES_A_DEGREE = 111_320.0
 _FLATTENING = 1 / 298.257223563
 _E2 = _FLATTENING * (2 - _FLATTENING)
 

@@ -1,7 +1,7 @@
 """The mission-neutral description of a product: what readers return and writers take."""
 
 from sar_drivers.model.area import Area
-from sar_drivers.model.fields import Constant, Field, Table
+from sar_drivers.model.fields import Constant, Field
 from sar_drivers.model.grid import Grid, MapGrid, RadarGrid, Unlocated
 from sar_drivers.model.instant import Instant
 from sar_drivers.model.meaning import Backscatter, Calibration, Category, Noise, Quantity, Uncalibrated
@@ -17,6 +17,7 @@ from sar_drivers.model.pixels import (
     Storage,
 )
 from sar_drivers.model.product import Layer, Product
+from sar_drivers.raster.table import Table
 
 __all__ = [
     "Area",

@@ -58,7 +58,7 @@ class Area:
 
     def runs(self, block: Window) -> tuple[Integers, Integers, Integers]:
         """The row, start and stop of each run, counted from the block's corner and cut to the block."""
-        first, last = np.searchsorted(self.edges, np.multiply(block.window[0], self.cols + 1))
+        first, last = np.searchsorted(self.edges, np.multiply(block.spans[0], self.cols + 1))
         rows, cols = np.divmod(self.edges[first:last], self.cols + 1)
         cols = np.minimum(np.maximum(cols - block.col, 0), block.cols)
         return rows[::2] - block.row, cols[::2], cols[1::2]

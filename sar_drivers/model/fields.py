@@ -18,23 +18,3 @@ class Constant:
 
     def __call__(self, rows: Floats, cols: Floats) -> Floats:
         return np.full((1, 1), self.value)
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Values at nodes on increasing rows and columns: bilinear between them, linear beyond."""
-
-    rows: Floats
-    cols: Floats
-    values: Floats
-
-    def __call__(self, rows: Floats, cols: Floats) -> Floats:
-        return _along(_along(self.values, self.rows, rows.ravel()).T, self.cols, cols.ravel()).T
-
-
-def _along(values: Floats, nodes: Floats, at: Floats) -> Floats:
-    if len(nodes) == 1:
-        return values
-    lower = np.clip(np.searchsorted(nodes, at) - 1, 0, len(nodes) - 2)
-    weight = ((at - nodes[lower]) / (nodes[lower + 1] - nodes[lower]))[:, None]
-    return np.asarray(values[lower] * (1 - weight) + values[lower + 1] * weight)

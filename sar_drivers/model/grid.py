@@ -1,11 +1,15 @@
 """Where an image lies on the Earth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sar_drivers.geometry import Rpc, RpcFit, SensorModel, fit_rpc
+from sar_drivers.raster.geobox import GeoBox
+
+# How far an RPC must hold below and above a scene's mean height.
+_SUNKEN_M, _RAISED_M = 500, 1500
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,10 +24,16 @@ class RadarGrid:
     height_m: float | None
     #: How far the terrain departs from that height, where the product tells.
     relief_m: float = 0.0
+    #: Where `height_m` is a user's or a DEM's, the scene's height as the product tells it, or else 0.
+    replaced_height_m: float | None = None
 
     @property
     def scene_height_m(self) -> float:
         return self.height_m or 0.0
+
+    @property
+    def annotated_height_m(self) -> float:
+        return self.scene_height_m if self.replaced_height_m is None else self.replaced_height_m
 
     @property
     def has_vendor_rpc(self) -> bool:
@@ -38,6 +48,17 @@ class RadarGrid:
         with np.errstate(all="ignore"):
             return fit_rpc(self.model, self.rows, self.cols, self.scene_height_m, self.relief_m)
 
+    def at_height(self, height_m: float) -> "RadarGrid":
+        return replace(self, height_m=height_m, replaced_height_m=self.annotated_height_m)
+
+    def centred_on(self, height_m: float) -> "RadarGrid":
+        """The same, but an RPC that was fitted around that height too is kept, and not fitted again."""
+        moved = self.at_height(height_m)
+        lowest, highest = self.fit.heights_m
+        if lowest <= height_m - _SUNKEN_M and height_m + _RAISED_M <= highest:
+            vars(moved)["fit"] = replace(self.fit, rpc=self.fit.rpc.centred_on(height_m))
+        return moved
+
 
 @dataclass(frozen=True)
 class MapGrid:
@@ -48,9 +69,10 @@ class MapGrid:
 
     def cropped(self, row: int, col: int, row_looks: float = 1, col_looks: float = 1) -> "MapGrid":
         """For an image that starts at this pixel, and whose pixels each span so many of ours."""
-        x, dx, rx, y, ry, dy = self.geotransform
-        across = x + col * dx + row * rx, dx * col_looks, rx * row_looks
-        return MapGrid(self.crs, (*across, y + col * ry + row * dy, ry * col_looks, dy * row_looks))
+        return MapGrid(self.crs, self.box(1, 1).scaled(row, col, row_looks, col_looks))
+
+    def box(self, rows: int, cols: int) -> GeoBox:
+        return GeoBox(self.crs, self.geotransform, rows, cols)
 
 
 @dataclass(frozen=True)

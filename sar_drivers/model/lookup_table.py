@@ -1,19 +1,16 @@
 """Look-up tables: a field sampled just finely enough for bilinear interpolation to give it back."""
 
 import io
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sar_drivers.geometry import Floats
-from sar_drivers.model import Field, Table
+from sar_drivers.model.fields import Field
+from sar_drivers.raster.table import Table
 
 _FIRST_CELLS = 16
-_STRIP_PIXELS = 1 << 17
 _MOST_NODES = 1 << 16
 #: A field that is still rough then, such as the noise of a ScanSAR's bursts on a map, gets more.
 _ROUGH_ERROR, _MOST_NODES_IF_ROUGH = 0.02, 1 << 18
@@ -69,32 +66,6 @@ class LookupTable(Table):
     def window(self) -> tuple[float, float, float, float]:
         """The part of the table, from centre to centre of its outer pixels, that covers the image."""
         return 0.5, 0.5, len(self.rows) - 1, len(self.cols) - 1
-
-    def float32(self, rows: Floats, cols: Floats) -> NDArray[np.float32]:
-        """The values at many pixels, quickly. `rows` must increase."""
-        values = np.empty((len(rows), len(cols)), np.float32)
-        for strip, part in self.strips(rows, cols):
-            values[strip] = part
-        return values
-
-    def strips(self, rows: Floats, cols: Floats) -> Iterator[tuple[slice, NDArray[np.float32]]]:
-        """As `float32`, a few rows at a time, which stay in the processor's cache. Alike rows come as one."""
-        if (self.values == self.values[0]).all():
-            yield slice(None), np.interp(cols, self.cols, self.values[0]).astype(np.float32)
-            return
-        place = (rows - self.rows[0]) / (self.rows[1] - self.rows[0])
-        lower = np.clip(place.astype(int), 0, len(self.rows) - 2)
-        shares = (place - lower).astype(np.float32)[:, None]
-        height = max(1, _STRIP_PIXELS // len(cols))
-        for first, last in pairwise([0, *(np.flatnonzero(np.diff(lower)) + 1).tolist(), len(rows)]):
-            above, below = self.values[lower[first] : lower[first] + 2]
-            line = np.interp(cols, self.cols, above).astype(np.float32)
-            rise = np.interp(cols, self.cols, below - above).astype(np.float32)
-            for top in range(first, last, height):
-                strip = slice(top, min(top + height, last))
-                part = shares[strip] * rise
-                part += line
-                yield strip, part
 
     def geotiff(self) -> bytes:
         """Its geotransform leads to the pixel and line of the image."""

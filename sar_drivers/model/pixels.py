@@ -1,6 +1,5 @@
 """Where pixels are stored, and how stored numbers become samples. Data types carry GDAL's names."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import isnan
 from typing import Any, Literal, NamedTuple
@@ -10,13 +9,6 @@ from numpy.typing import NDArray
 
 from sar_drivers.files import Location
 from sar_drivers.model.area import Area
-from sar_drivers.radiometry.flattening.cells import Cells
-
-#: numpy's names for GDAL's real types.
-NUMBERS = {
-    "Byte": "u1", "UInt16": "u2", "Int16": "i2", "UInt32": "u4", "Int32": "i4",
-    "Float32": "f4", "Float64": "f8",
-}  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,16 +99,15 @@ class Hdf5Raster:
     chunks: tuple[int, int] | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class ComputedRaster:
-    """Values that the product does not hold, such as those that follow from a DEM."""
+    """Values that the product does not hold, but that follow from a DEM."""
 
     #: The product that they belong to.
     file: Location
     dtype: str
-    #: Called only when the values are wanted, and gives the same object each time.
-    cells: Callable[[], Cells]
-    chunks: tuple[int, int] | None = None
+    #: One of `STATIC_LAYERS`.
+    quantity: str
 
 
 Storage = DriverRaster | PagedRaster | Hdf5Raster | ComputedRaster
@@ -212,10 +203,6 @@ def tiling_of(raster: Storage) -> Tiling | None:
             compression="deflate" if raster.deflated else None,
         )
     return raster.tiles if isinstance(raster, DriverRaster) else None
-
-
-def sample_bytes(dtype: str) -> int:
-    return np.dtype(NUMBERS[dtype.removeprefix("C")]).itemsize * (2 if dtype.startswith("C") else 1)
 
 
 def may_hold_nan(pixels: Pixels) -> bool:

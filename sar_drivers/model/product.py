@@ -2,7 +2,7 @@
 
 import pickle
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -12,16 +12,15 @@ import numpy as np
 from sar_drivers.errors import SarError, point_first
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, GeometryError, LookSide, Orbit
+from sar_drivers.geometry.footprints import along_sides, frame_corners, geojson_polygon
 from sar_drivers.model.area import Area
 from sar_drivers.model.display import html_card
-from sar_drivers.model.footprints import along_sides, frame_corners, geojson_polygon, joint_outline
+from sar_drivers.model.footprints import joint_outline
 from sar_drivers.model.grid import Grid
 from sar_drivers.model.instant import Instant
 from sar_drivers.model.meaning import Backscatter, Quantity
 from sar_drivers.model.pixels import Pixels, channels_of, sample_dtype
 from sar_drivers.model.view_tables import VIEWS, ViewTables, tabulate
-from sar_drivers.pixels.valid_area.data_outline import data_corners
-from sar_drivers.pixels.valid_area.imaged_area import imaged_area
 
 _FOOTPRINT_STEPS = 4
 _LAYERS_SHOWN = 12
@@ -62,6 +61,10 @@ class Layer:
     valid_area: Area | None = None
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.cols
+
+    @property
     def files(self) -> list[Location]:
         return [channel.raster.file for channel in channels_of(self.pixels)]
 
@@ -70,32 +73,17 @@ class Layer:
         return sample_dtype(self.pixels).startswith("C")
 
     @cached_property
-    def imaged_area(self) -> Area | None:
-        """Where a zero is a dark sample and no fill. Finding it may read a few lines of the image."""
-        return imaged_area(self.pixels, (self.rows, self.cols), self.valid_area)
-
-    @cached_property
-    def probed_area(self) -> Area | None:
-        """The same for whoever is reading the pixels anyway, and can afford to probe a remote file."""
-        if all(file.seeks_cheaply for file in self.files):
-            return self.imaged_area
-        return imaged_area(self.pixels, (self.rows, self.cols), self.valid_area, at_length=True)
-
-    @cached_property
-    def data_corners(self) -> Floats:
-        """Lines and pixels around its data. Finding them may read a few lines of the image."""
-        if isinstance(self.meaning, Quantity):  # whose zeros are no fill
-            return frame_corners(self.rows, self.cols)
-        return data_corners(self.pixels, (self.rows, self.cols), self.valid_area)
-
-    @cached_property
     def tables(self) -> ViewTables:
-        return tabulate(self.meaning, self.grid, (self.rows, self.cols), self.is_complex)
+        return tabulate(self.meaning, self.grid, self.shape, self.is_complex)
 
     @property
     def views(self) -> tuple[str, ...]:
         """The names of the views that this layer has."""
         return tuple(self.tables.names)
+
+
+def _whole_frame(layer: Layer) -> Floats:
+    return frame_corners(*layer.shape)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -145,6 +133,8 @@ class Product:
     #: What was warned of, and which files were sought in vain, while reading. `read_product` fills them in.
     warnings: tuple[str, ...] = ()
     absent_files: tuple[Location, ...] = ()
+    #: Gives the lines and pixels around a layer's data. That of `read_product` may read a few lines for it.
+    data_corners: Callable[[Layer], Floats] = _whole_frame
 
     @property
     def name(self) -> str:
@@ -175,7 +165,9 @@ class Product:
         layers = [layer for layer in images if isinstance(layer.meaning, Backscatter)] or images
         distinct = {(layer.grid, layer.rows, layer.cols): layer for layer in reversed(layers)}
         try:
-            return joint_outline(((layer.grid, layer.data_corners) for layer in distinct.values()), steps)
+            return joint_outline(
+                ((layer.grid, self.data_corners(layer)) for layer in distinct.values()), steps
+            )
         except GeometryError as error:
             raise SarError(f"{self.main_file}: {error}") from error
 

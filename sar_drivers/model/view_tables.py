@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sar_drivers.geometry import Floats, GeometryError
-from sar_drivers.model.fields import Field, Table
+from sar_drivers.model.fields import Field
 from sar_drivers.model.grid import Grid, RadarGrid, Unlocated
 from sar_drivers.model.lookup_table import LookupTable
 from sar_drivers.model.meaning import Backscatter, Quantity, Uncalibrated
+from sar_drivers.raster.table import Table
+from sar_drivers.raster.window import Shape
 
-#: Rows and columns.
-Shape = tuple[int, int]
 GAINS = ("beta0", "sigma0", "gamma0")
 RADAR_VIEWS = ("complex", "amplitude", *GAINS, "sigma0_db", "incidence", "nesz", "sigma0_denoised")
 #: A layer has these only together with a DEM.

@@ -8,8 +8,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from sar_drivers.files import Location
+from sar_drivers.files.relative import relative_address
 from sar_drivers.outputs.manifest import source_location
-from sar_drivers.vrt.support import relative_address
 
 DEM_RECORD_NAME = "terrain.json"
 # An edit may change too few bytes for a fingerprint to notice. Beyond this size, a file's time has to do.

@@ -1,6 +1,5 @@
 """A folder of VRTs, which may also hold other products and the user's own files."""
 
-import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,13 +9,12 @@ from sar_drivers.errors import SarError
 from sar_drivers.files import Location
 from sar_drivers.files.staging import (
     in_turn,
-    is_ours,
+    keep_private,
     merge,
     put_in_place,
     remove,
     require_closed,
     require_mergeable,
-    require_replaceable,
     staging,
 )
 from sar_drivers.files.system import IS_WINDOWS, require_short_paths
@@ -26,46 +24,20 @@ from sar_drivers.outputs.manifest import (
     Manifest,
     SourceRecord,
     ViewFile,
-    digest,
     source_location,
     stored_name,
     support_folder,
 )
 from sar_drivers.outputs.metadata import FORMAT_VERSION
 from sar_drivers.outputs.output import remove_pyramids
+from sar_drivers.outputs.ownership import is_ours, require_replaceable
 from sar_drivers.outputs.status import is_another_product
-from sar_drivers.outputs.superseded import NOTE_NAME, expired, noted_files, supersede
-from sar_drivers.vrt.image.layer_index import INDEX_NAME
+from sar_drivers.outputs.styles import is_our_style
+from sar_drivers.outputs.superseded import delete_files, expired, noted_files, supersede
 
 
 class OvertakenError(Exception):
     """Another run has written this product's VRTs since this one looked at them."""
-
-
-def delete_conversions(directory: Path) -> None:
-    """Delete every product's files from a folder, and the folders that this leaves empty."""
-    for record in list(directory.glob(f"support/*/{MANIFEST_NAME}")):
-        with suppress(SarError):
-            manifest = Manifest.load(record)
-            for superseded in list(record.parent.glob(f"*/{NOTE_NAME}")):
-                _delete_generation(superseded.parent)
-            generation = record.with_name(manifest.generation)
-            files = [directory / name for name in manifest.top_files]
-            files += [generation / name for name in manifest.support_files]
-            for file in (*files, record.with_name(INDEX_NAME), record):
-                with suppress(OSError):
-                    file.unlink()
-            for folder in (generation, *record.parents[:3]):
-                with suppress(OSError):
-                    folder.rmdir()
-
-
-def _delete_generation(folder: Path) -> None:
-    """The note goes last, so that a file which is open, and cannot go on Windows, is tried again."""
-    with suppress(OSError):
-        for name in (*noted_files(folder), NOTE_NAME):
-            (folder / name).unlink()
-        folder.rmdir()
 
 
 def _link_or_copy(old: Path, new: Path) -> None:
@@ -74,11 +46,6 @@ def _link_or_copy(old: Path, new: Path) -> None:
             new.hardlink_to(old)
             return
     shutil.copyfile(old, new)
-
-
-def _keep_private(folder: Path) -> None:
-    for path in folder.rglob("*"):
-        path.chmod(0o700 if path.is_dir() else 0o600)
 
 
 class OutputFolder:
@@ -111,16 +78,6 @@ class OutputFolder:
         for name in names:
             require_replaceable(self._directory / name, "view")
 
-    def has_users_style(self, name: str, ours: bytes) -> bool:
-        written = (digest(ours), self.earlier and self.earlier.styles.get(name))
-        return os.path.lexists(self._directory / name) and self._digest(name) not in written
-
-    def _digest(self, name: str) -> str:
-        try:
-            return digest((self._directory / name).read_bytes())
-        except OSError:
-            return ""
-
     def reuse(self, targets: Iterable[Path], sources: list[SourceRecord]) -> bool:
         """Take support files over from the earlier run, if it had them all and the sources are untouched."""
         if not self.earlier or self.earlier.sources != sources:
@@ -152,7 +109,7 @@ class OutputFolder:
         record = stage / MANIFEST_NAME
         record.write_bytes(manifest.dump())
         if is_private:
-            _keep_private(stage)
+            keep_private(stage)
         generation = self.support / manifest.generation
         moves = {generation: staged} | drafts | {self.support / MANIFEST_NAME: record}
         require_short_paths(
@@ -170,7 +127,7 @@ class OutputFolder:
         """A new folder appears by one rename."""
         (tree / self.support.relative_to(self._directory)).mkdir(parents=True)
         if is_private:
-            _keep_private(tree)
+            keep_private(tree)
         for target, source in moves.items():
             put_in_place(source, tree / target.relative_to(self._directory))
         merge(tree, self._directory, [])
@@ -209,8 +166,9 @@ class OutputFolder:
     def _retire(self, earlier: Manifest, now: Manifest) -> None:
         """Delete what the earlier run wrote and nothing needs, file by file: a user's own may be there."""
         for name in set(earlier.top_files) - set(now.top_files):
-            if is_ours(self._directory / name, "view") or self._digest(name) == earlier.styles.get(name):
-                remove(self._directory / name)
+            path = self._directory / name
+            if is_our_style(path) if name in earlier.styles else is_ours(path, "view"):
+                remove(path)
         if earlier.generation != now.generation:
             supersede(self.support / earlier.generation, earlier.support_files)
             for name in earlier.top_files:
@@ -219,4 +177,4 @@ class OutputFolder:
     def _sweep(self, now: Manifest) -> None:
         current = self.support / now.generation
         for folder in expired((path for path in self.support.iterdir() if path != current), current):
-            _delete_generation(folder)
+            delete_files(folder, noted_files(folder))

@@ -9,14 +9,16 @@ from typing import Any
 
 from sar_drivers.errors import SarError, cause
 from sar_drivers.files import Location, is_virtual, locate
+from sar_drivers.files.relative import relative_address
 from sar_drivers.model.product import product_name
-from sar_drivers.vrt.support import relative_address
 
 MANIFEST_NAME = "sar-drivers.json"
 #: The manifest of a run that is moving its files into place, or was killed while it did.
 UNFINISHED_NAME = "unfinished.json"
 #: In a map's folder, it lists the terrain's files that the map needs: absolute, or else in that folder.
 NEEDS_NAME = "needs.json"
+#: Beside the manifest of a product of many layers, a map of them.
+INDEX_NAME = "layers.geojson"
 
 
 def digest(content: bytes) -> str:
@@ -85,7 +87,7 @@ class Manifest:
     #: The folder beside the manifest that holds the support files, and the size of each.
     generation: str
     support_files: dict[str, int]
-    #: A digest of each style as written. One that has changed since is the user's.
+    #: The name and a digest of each style.
     styles: dict[str, str]
     #: The main file comes first.
     sources: list[SourceRecord]
@@ -128,6 +130,10 @@ class Manifest:
     @property
     def top_files(self) -> list[str]:
         return [*(output.file for output in self.outputs), *self.styles]
+
+    def answer_to(self, selection: str) -> list[ViewFile]:
+        outputs = {output.file: output for output in self.outputs}
+        return [outputs[file] for file in self.requests[selection] if file in outputs]
 
     def dump(self) -> bytes:
         return json.dumps(asdict(self), indent=1).encode()

@@ -1,4 +1,4 @@
-"""What a VRT says about its product, under the names of GDAL's RCM and SAFE drivers where they have one."""
+"""What a result says about its product, in the names of GDAL's RCM and SAFE drivers where they have one."""
 
 import json
 from collections.abc import Mapping
@@ -6,29 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from sar_drivers.model import Backscatter, Calibration, Category, Instant, Product, Quantity, RadarGrid
+from sar_drivers.model import Backscatter, Calibration, Instant, Layer, Product, RadarGrid
 from sar_drivers.model.view_tables import GAINS
-from sar_drivers.planning.catalogue import LayerGroup
-from sar_drivers.planning.images import LayerViews, range_runs_down
-from sar_drivers.planning.recipes import RECIPES
-from sar_drivers.vrt.document import Label
+from sar_drivers.planning.images import range_runs_down
+from sar_drivers.planning.plans import MapPlan, Selection
 
 FORMAT_VERSION = 2
 LUT_KEYS = {"beta0": "BETA_NOUGHT_LUT", "sigma0": "SIGMA_NOUGHT_LUT", "gamma0": "GAMMA_LUT"}
 _PROFILE_POINTS = 33
+_TERRAIN_METHOD = "lit area after Small (2011), by a sweep along each ray over a cubic DEM"
 
 
 def _present(items: Mapping[str, object]) -> dict[str, str]:
     return {key: str(value) for key, value in items.items() if value is not None}
 
 
-def image_metadata(group: LayerGroup) -> dict[str, str]:
-    product, layer = group.product_views.product, group.layers[0]
-    angles = [lut.values for image in group.images if (lut := image.bands[0].luts.get("incidence"))]
+def image_metadata(selection: Selection) -> dict[str, str]:
+    product, layer = selection.product, selection.layers[0]
+    tables = [image.layers[0].tables.luts.get("incidence") for image in selection.images]
+    angles = [table.values for table in tables if table]
     items: dict[str, object] = {
         "SAR_DRIVERS_FORMAT": FORMAT_VERSION,
         "SAR_PRODUCT": product.name,
-        "SAR_LAYER": group.name,
+        "SAR_LAYER": selection.name,
         "MISSION": product.mission,
         "SATELLITE_IDENTIFIER": product.satellite,
         "PRODUCT_TYPE": product.product_type,
@@ -46,30 +46,57 @@ def image_metadata(group: LayerGroup) -> dict[str, str]:
     if isinstance(grid := layer.grid, RadarGrid):
         items["SCENE_HEIGHT"] = grid.scene_height_m
         items["SCENE_HEIGHT_IS_KNOWN"] = "NO" if grid.height_m is None else "YES"
-    shared = {k: v for k, v in layer.metadata.items() if all(o.metadata.get(k) == v for o in group.layers)}
+    shared = {
+        k: v for k, v in layer.metadata.items() if all(o.metadata.get(k) == v for o in selection.layers)
+    }
     return _present({**items, **product.metadata, **shared})
 
 
-def view_metadata(group: LayerGroup, view: str) -> dict[str, str]:
-    bands = [band for image in group.images for band in image.bands]
-    subtracted = view.startswith(GAINS) and any(band.noise_is_subtracted for band in bands)
-    topography = group.topography_of(view)
+def view_metadata(selection: Selection) -> dict[str, str]:
+    view, size = selection.view, selection.request.despeckle
+    dem = selection.images[0].needs_terrain(view) and selection.dem
     return _present({
         "SAR_VIEW": view,
-        "UNVERIFIED": group.unverified.get(view),
-        "NOISE_SUBTRACTED_BY_VENDOR": "YES" if subtracted else None,
-        **(topography.metadata if topography else {}),
+        "UNVERIFIED": selection.unverified.get(view),
+        "NOISE_SUBTRACTED_BY_VENDOR": "YES" if view.startswith(GAINS) and _is_denoised(selection) else None,
+        **(dem.metadata | {"TERRAIN_METHOD": _TERRAIN_METHOD} if dem else {}),
+        "SPECKLE_FILTER": size and f"Lee, {size} x {size}",
     })  # fmt: skip
 
 
-def calibration_metadata(views: LayerViews) -> dict[str, str]:
+def _is_denoised(selection: Selection) -> bool:
+    meanings = [layer.meaning for image in selection.images for layer in image.layers]
+    return any(
+        isinstance(each, Backscatter) and each.noise and each.noise.already_subtracted for each in meanings
+    )
+
+
+def map_metadata(items: Mapping[str, str], plan: MapPlan) -> dict[str, str]:
+    """An image's metadata without what holds only on its own grid."""
+    kept = {key: value for key, value in items.items() if not key.endswith(("_LUT", "_SPACING"))}
+    return kept | spacing_metadata(plan) | height_metadata(plan)
+
+
+def spacing_metadata(plan: MapPlan) -> dict[str, str]:
+    down, across = plan.geobox.pixel_m
+    return {"PIXEL_SPACING": f"{across:g}", "LINE_SPACING": f"{down:g}"}
+
+
+def height_metadata(plan: MapPlan) -> dict[str, str]:
+    """What was assumed."""
+    if plan.dem:
+        return plan.dem.metadata
+    return {} if plan.level_height_m is None else {"GEOCODED_AT_HEIGHT": f"{plan.level_height_m:g}"}
+
+
+def calibration_metadata(layer: Layer) -> dict[str, str]:
     """The formula, its constants, and the factors on |DN|^2 along range through the image's middle."""
-    layer, meaning = views.layer, views.layer.meaning
+    meaning = layer.meaning
     if not (isinstance(meaning, Backscatter) and isinstance(meaning.calibration, Calibration)):
         return {}
     items = {"FORMULA": meaning.calibration.formula}
     items |= {name: repr(float(value)) for name, value in meaning.calibration.constants.items()}
-    is_down = range_runs_down(views)
+    is_down = range_runs_down(layer)
     sizes = (layer.rows, layer.cols) if is_down else (layer.cols, layer.rows)
     along, middle = (
         np.linspace(0, sizes[0] - 1, min(sizes[0], _PROFILE_POINTS)).round(),
@@ -77,7 +104,7 @@ def calibration_metadata(views: LayerViews) -> dict[str, str]:
     )
     items["PROFILE_ROWS" if is_down else "PROFILE_COLUMNS"] = " ".join(f"{index:.0f}" for index in along)
     items["PROFILE_AT_COLUMN" if is_down else "PROFILE_AT_ROW"] = f"{middle[0]:.0f}"
-    for name, lut in views.luts.items():
+    for name, lut in layer.tables.luts.items():
         profile = lut(along, middle) if is_down else lut(middle, along)
         items[f"PROFILE_{name.upper()}"] = " ".join(f"{value:.7g}" for value in profile.ravel())
     return items
@@ -107,18 +134,3 @@ def json_values(value: Any) -> Any:
     if isinstance(value, float) and not -1e308 < value < 1e308:
         return None  # JSON has no NaN
     return str(value) if isinstance(value, Instant) else value
-
-
-def band_label(views: LayerViews, view: str, lut_names: Mapping[str, str]) -> Label:
-    layer = views.layer
-    items = dict(lut_names)
-    if layer.polarisation:
-        items |= dict.fromkeys(("POLARIMETRIC_INTERP", "POLARIZATION"), layer.polarisation)
-    if not isinstance(meaning := layer.meaning, Quantity):
-        recipe = RECIPES[view]
-        return Label(f"{layer.name} {recipe.description}", recipe.unit, items)
-    unused = Category("", (0, 0, 0, 0))
-    categories = [
-        meaning.categories.get(code, unused) for code in range(max(meaning.categories, default=-1) + 1)
-    ]
-    return Label(meaning.description, meaning.unit, items, categories)

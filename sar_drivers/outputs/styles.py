@@ -4,29 +4,62 @@ import os
 import re
 import zlib
 from pathlib import Path
+from typing import NamedTuple
 
 from sar_drivers.files.staging import put_in_place
+from sar_drivers.outputs.templates import render
+from sar_drivers.planning.recipes import RECIPES, is_in_decibels
 
+# Calm water to towns. A fixed stretch costs no pass over the pixels, and makes scenes comparable.
+STRETCH_DB = (-25, 3)
+_STRETCH_LINEAR = (0, 0.5)
 _SEAL = re.compile(rb"(?s)(.*)<!-- sar-drivers ([0-9a-f]{8}) -->\n")
+_RGB = re.compile(rb'redBand="(\d+)" greenBand="(\d+)" blueBand="(\d+)"')
 
 
-def sealed(style: bytes) -> bytes:
-    return b"%s<!-- sar-drivers %08x -->\n" % (style, zlib.crc32(style))
+class Style(NamedTuple):
+    #: The values that are shown as black and as white.
+    stretch: tuple[float, float]
+    #: The bands that are shown as red, green and blue, counting from 1. None is grey.
+    rgb: tuple[int, ...] | None
+
+    @property
+    def qml(self) -> bytes:
+        return render("style.qml.j2", rgb=self.rgb, darkest=self.stretch[0], brightest=self.stretch[1])
+
+    @property
+    def sealed(self) -> bytes:
+        """With a checksum, by which we know that nobody has changed it."""
+        return b"%s<!-- sar-drivers %08x -->\n" % (qml := self.qml, zlib.crc32(qml))
 
 
-def is_sealed(path: Path) -> bool:
-    parts = path.is_file() and not path.is_symlink() and _SEAL.fullmatch(path.read_bytes())
-    return bool(parts and zlib.crc32(parts[1]) == int(parts[2], 16))
+def style_of(view: str, rgb: tuple[int, ...] | None) -> Style | None:
+    """Only calibrated views have one that is known before their pixels are."""
+    if not RECIPES[view].is_calibrated:
+        return None
+    return Style(STRETCH_DB if is_in_decibels(view) else _STRETCH_LINEAR, rgb)
 
 
-def put_style(output: Path, style: bytes | None, stage: Path) -> None:
+def is_our_style(path: Path) -> bool:
+    """Whether it is absent, or as we wrote it."""
+    if not os.path.lexists(path):
+        return True
+    content = path.read_bytes() if os.path.isfile(path) and not path.is_symlink() else b""
+    if parts := _SEAL.fullmatch(content):
+        return zlib.crc32(parts[1]) == int(parts[2], 16)
+    # Before version 0.2.1, the styles of VRTs had no seal.
+    rgb = tuple(map(int, bands.groups())) if (bands := _RGB.search(content)) else None
+    return content in (Style(STRETCH_DB, rgb).qml, Style(_STRETCH_LINEAR, rgb).qml)
+
+
+def put_style(output: Path, style: Style | None, stage: Path) -> None:
     """Put `style` beside `output`, by way of the folder `stage`. None removes ours."""
     path = output.with_suffix(".qml")
-    if os.path.lexists(path) and not is_sealed(path):
+    if not is_our_style(path):
         return
     if style is None:
         path.unlink(missing_ok=True)
         return
     staged = stage / "style.qml"
-    staged.write_bytes(sealed(style))
+    staged.write_bytes(style.sealed)
     put_in_place(staged, path)

@@ -4,6 +4,7 @@ GDAL opens them as late as it can and tells nobody. So they stay a while, and a 
 """
 
 import html
+import os
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -24,7 +25,7 @@ _NAMING_SUFFIXES = (".vrt", ".mrf", ".json")
 def supersede(folder: Path, files: Iterable[str] = ()) -> None:
     """`files` are the names of ours in it, for whoever removes it: a user's own may be there too."""
     with suppress(OSError):
-        names = sorted({*files, *noted_files(folder)})
+        names = sorted({*files, *(file.name for file in noted_files(folder))})
         (folder / NOTE_NAME).write_text("".join(f"{name}\n" for name in names), encoding="utf-8")
 
 
@@ -32,13 +33,27 @@ def is_superseded(folder: Path) -> bool:
     return (folder / NOTE_NAME).is_file()
 
 
-def noted_files(folder: Path) -> list[str]:
+def noted_files(folder: Path) -> list[Path]:
     """Those that are there, so that no line of a damaged note can lead out of the folder."""
     try:
         noted = set((folder / NOTE_NAME).read_text(encoding="utf-8", errors="replace").splitlines())
-        return [path.name for path in folder.iterdir() if path.name in noted]
+        return [path for path in folder.iterdir() if path.name in noted]
     except OSError:
         return []
+
+
+def delete_files(folder: Path, files: Iterable[Path]) -> None:
+    """And the folders that this leaves empty.
+
+    The note goes last, so that a file which is open, and cannot go on Windows, is tried again.
+    """
+    with suppress(OSError):
+        for file in (*files, folder / NOTE_NAME):
+            if not file.is_dir():
+                file.unlink(missing_ok=True)
+    for below, _, _ in os.walk(folder, topdown=False):
+        with suppress(OSError):
+            os.rmdir(below)
 
 
 def expired(folders: Iterable[Path], current: Path) -> list[Path]:

@@ -1,38 +1,35 @@
 """A layer's samples with numpy: stored numbers, put in their place and decoded."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sar_drivers.model import Cartesian, Channel, Pixels, Polar, Region
-from sar_drivers.pixels.stored import Reader, stored_reader
-from sar_drivers.raster.geotiff import Array
+from sar_drivers.pixels.stored import OpenFiles
+from sar_drivers.raster.raster import Array, Reader
 from sar_drivers.raster.window import Window
 
 
-@contextmanager
-def parts_reader(pixels: Channel | Cartesian, blank: float = 0) -> Iterator[Callable[[Window], list[Array]]]:
+def parts_reader(
+    pixels: Channel | Cartesian, files: OpenFiles, blank: float = 0
+) -> Callable[[Window], list[Array]]:
     """Gives arrays of (rows, cols, numbers), which between them hold a real sample, or I and then Q."""
     if isinstance(pixels, Channel):
-        wanted = [(pixels, [pixels.band])]
+        readers = [_channel_reader(pixels, (pixels.band,), files, blank)]
     elif replace(pixels.q, band=pixels.i.band) == pixels.i:
-        wanted = [(pixels.i, [pixels.i.band, pixels.q.band])]
+        readers = [_channel_reader(pixels.i, (pixels.i.band, pixels.q.band), files, blank)]
     else:
-        wanted = [(pixels.i, [pixels.i.band]), (pixels.q, [pixels.q.band])]
-    with ExitStack() as stack:
-        readers = [stack.enter_context(_channel_reader(channel, bands, blank)) for channel, bands in wanted]
-        yield lambda block: [read(block) for read in readers]
+        readers = [_channel_reader(part, (part.band,), files, blank) for part in (pixels.i, pixels.q)]
+    return lambda block: [read(block) for read in readers]
 
 
-@contextmanager
-def sample_reader(pixels: Pixels, blank: float = 0) -> Iterator[Reader]:
-    """Gives real or complex samples, and `blank` where a channel has no data."""
+def sample_reader(pixels: Pixels, files: OpenFiles, blank: float = 0) -> Reader:
+    """Gives rows and columns of real or complex samples, with `blank` where a channel has no data."""
     if isinstance(pixels, Polar):
-        with sample_reader(pixels.amplitude) as amplitude, sample_reader(pixels.phase) as phase:
-            yield lambda block: amplitude(block) * np.exp(1j * phase(block).astype(np.float32))
-        return
+        amplitude, phase = sample_reader(pixels.amplitude, files), sample_reader(pixels.phase, files)
+        return lambda block: amplitude(block) * np.exp(1j * phase(block).astype(np.float32))
+    read_parts = parts_reader(pixels, files, blank)
 
     def read(block: Window) -> Array:
         numbers = [part[..., index] for part in read_parts(block) for index in range(part.shape[2])]
@@ -42,29 +39,25 @@ def sample_reader(pixels: Pixels, blank: float = 0) -> Iterator[Reader]:
         samples.real, samples.imag = numbers
         return samples
 
-    with parts_reader(pixels, blank) as read_parts:
-        yield read
+    return read
 
 
-@contextmanager
-def _channel_reader(channel: Channel, bands: Sequence[int], blank: float) -> Iterator[Reader]:
+def _channel_reader(channel: Channel, bands: tuple[int, ...], files: OpenFiles, blank: float) -> Reader:
     """`bands` of the channel's raster, each decoded as the channel is."""
     decode = _decoder(channel)
 
     def read(block: Window) -> Array:
-        stored = read_stored(block)
+        stored = files.read(channel.raster, bands, block)
         values = decode(stored)
         if channel.nodata is None:
             return values
         is_blank = np.isnan(stored) if np.isnan(channel.nodata) else stored == channel.nodata
         return np.where(is_blank, np.array(blank).astype(values.dtype), values)
 
-    with stored_reader(channel.raster, bands) as read_stored:
-        if channel.regions is None:
-            yield read
-        else:
-            depth = 2 if channel.raster.dtype.startswith("C") else len(bands)
-            yield _RegionReader(read, channel.regions, depth, blank)
+    if channel.regions is None:
+        return read
+    depth = 2 if channel.raster.dtype.startswith("C") else len(bands)
+    return _RegionReader(read, channel.regions, depth, blank)
 
 
 def _decoder(channel: Channel) -> Callable[[Array], Array]:

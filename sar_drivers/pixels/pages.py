@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from sar_drivers.errors import SarError, cause
 from sar_drivers.files import Location
 from sar_drivers.model import PagedRaster
-from sar_drivers.model.pixels import NUMBERS
-from sar_drivers.raster.geotiff import Array
+from sar_drivers.raster.raster import NUMBERS, Array
 from sar_drivers.raster.window import Window
 
 #: Streams over a server or an archive share caches that serve one thread at a time.
@@ -74,14 +73,14 @@ class PageReader:
             return self._stored(block)
         lines = self._stored(Window(block.row, 0, block.rows, self._raster.cols))
         first, last = lines[:, :2].reshape(-1, 4).view(">i4").T[..., None]
-        samples = np.arange(*block.window[1]) - 1
-        values = lines[:, slice(*block.window[1])]
+        samples = np.arange(*block.spans[1]) - 1
+        values = lines[:, slice(*block.spans[1])]
         values[(samples < first) | (samples > last)] = 0
         return values
 
     def _stored(self, block: Window) -> Array:
         height, width = self._raster.page_rows, self._raster.page_cols
-        (top, bottom), (left, right) = block.window
+        (top, bottom), (left, right) = block.spans
         wanted = self._index[top // height : -(-bottom // height), left // width : -(-right // width)]
         offsets, sizes = wanted.reshape(-1, 2).astype(np.int64).T
         first_row, first_col = top % height, left % width

@@ -1,15 +1,15 @@
-"""Reading |DN|^2 block by block."""
+"""A layer as a raster of its samples, or of their power."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 import numpy as np
 
-from sar_drivers.model import Layer, Polar
-from sar_drivers.pixels.decode import parts_reader
-from sar_drivers.pixels.stored import Reader
-from sar_drivers.planning.recipes import dark_power
-from sar_drivers.raster.geotiff import Array
+from sar_drivers.model import Layer, Polar, Quantity
+from sar_drivers.pixels.decode import parts_reader, sample_reader
+from sar_drivers.pixels.stored import OpenFiles
+from sar_drivers.pixels.valid_area.dark import dark_amplitude, dark_power
+from sar_drivers.pixels.valid_area.imaged_area import imaged_area
+from sar_drivers.raster.raster import Array, Raster, numpy_dtype
 from sar_drivers.raster.window import Window
 
 # The steps from stored numbers to power stay in the processor's cache for so many pixels.
@@ -23,29 +23,48 @@ def verify_pixels(layers: Iterable[Layer]) -> None:
             file.verify()
 
 
-@contextmanager
-def power_reader(layer: Layer) -> Iterator[Reader]:
-    """Gives Float32, with 0 for no data and a tiny power for a dark sample."""
-    pixels = layer.pixels.amplitude if isinstance(layer.pixels, Polar) else layer.pixels
+def read_power(layer: Layer, files: OpenFiles) -> Raster:
+    """|DN|^2, with 0 for no data and a tiny power for a dark sample."""
+    read_parts = parts_reader(
+        layer.pixels.amplitude if isinstance(layer.pixels, Polar) else layer.pixels, files
+    )
     dark = dark_power(layer)
 
     def read(block: Window) -> Array:
         parts = read_parts(block)
-        power = np.empty((block.rows, block.cols), np.float32)
+        power = np.empty(block.shape, np.float32)
         height = max(1, _STRIP_PIXELS // block.cols)
         for top in range(0, block.rows, height):
             _sum_squares([part[top : top + height] for part in parts], power[top : top + height])
-        return keep_valid(layer, block, power, dark)
+        return _keep_valid(layer, block, power, dark)[None]
 
-    with parts_reader(pixels) as read_parts:
-        yield read
+    return Raster(layer.shape, read, nodata=0, domain="power")
 
 
-def keep_valid(layer: Layer, block: Window, values: Array, dark: float | None) -> Array:
+def read_samples(layer: Layer, files: OpenFiles, dtype: str) -> Raster:
+    """As they are stored, decoded, in one of GDAL's types."""
+    is_quantity = isinstance(layer.meaning, Quantity)
+    blank = layer.meaning.nodata if isinstance(layer.meaning, Quantity) else None
+    dark = None if is_quantity or layer.is_complex else dark_amplitude(layer, dtype)
+    read_stored = sample_reader(layer.pixels, files, blank or 0)
+    wanted = numpy_dtype(dtype)
+
+    def read(block: Window) -> Array:
+        samples = _keep_valid(layer, block, read_stored(block), dark)
+        if wanted.kind in "iu" and not np.can_cast(samples.dtype, wanted):
+            limits = np.iinfo(wanted.name)
+            samples = np.clip(np.floor(samples + 0.5), limits.min, limits.max)
+        return np.ascontiguousarray(samples, wanted)[None]
+
+    return Raster(layer.shape, read, dtype)
+
+
+def _keep_valid(layer: Layer, block: Window, values: Array, dark: float | None) -> Array:
     """In place: `dark` for zeros inside the image, and 0 for NaN and all outside the valid area."""
     # One quick pass spares most blocks the rest. A NaN makes the minimum NaN.
     if dark and not (least := values.min()) > 0:
-        if (is_imaged := layer.probed_area.mask(block) if layer.probed_area else False) is not False:
+        imaged = imaged_area(layer, at_length=True)
+        if (is_imaged := imaged.mask(block) if imaged else False) is not False:
             is_dark = values == 0
             np.copyto(values, dark, "unsafe", is_dark if is_imaged is True else is_dark & is_imaged)
         if np.isnan(least):

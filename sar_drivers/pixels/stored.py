@@ -1,20 +1,25 @@
 """A raster's numbers as they are stored, by the fastest route that its kind has."""
 
+import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 import rasterio
 
 from sar_drivers.errors import SarError, cause
 from sar_drivers.model import DriverRaster, Hdf5Raster, Layer, PagedRaster, Storage
-from sar_drivers.model.pixels import ComputedRaster, channels_of, tiling_of
-from sar_drivers.parallel import PerThread
+from sar_drivers.model.pixels import channels_of, tiling_of
+from sar_drivers.parallel import thread_count
 from sar_drivers.pixels.pages import STREAM_LOCK, PageReader, byte_reader
-from sar_drivers.raster.geotiff import Array, gdal_errors
+from sar_drivers.raster.gdal import gdal_errors
+from sar_drivers.raster.raster import Array, Reader
 from sar_drivers.raster.window import Window
 
-Reader = Callable[[Window], Array]
+# A mosaic has more bursts than a process may open files.
+_IDLE_FILES = 12
+_IDLE_FILES_A_THREAD = 4
 
 
 def storage_chunks(layer: Layer) -> tuple[int, int]:
@@ -29,13 +34,43 @@ def storage_chunks(layer: Layer) -> tuple[int, int]:
     return min(rows, layer.rows), min(cols, layer.cols)
 
 
+class _Opened(NamedTuple):
+    source: tuple[Storage, tuple[int, ...]]
+    read: Reader
+    stack: ExitStack
+
+
+class OpenFiles:
+    """The files that a task reads pixels from. Each is opened on demand, and serves one thread at a time."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[_Opened] = []
+        self._most_idle = _IDLE_FILES + _IDLE_FILES_A_THREAD * thread_count()
+
+    def read(self, raster: Storage, bands: tuple[int, ...], window: Window) -> Array:
+        """As (rows, cols, numbers). The numbers are `bands`, or I and Q of a complex one."""
+        with self._lock:
+            if opened := next((each for each in self._idle if each.source == (raster, bands)), None):
+                self._idle.remove(opened)
+        if opened is None:
+            stack = ExitStack()
+            opened = _Opened((raster, bands), stack.enter_context(_stored_reader(raster, bands)), stack)
+        try:
+            return opened.read(window)
+        finally:
+            with self._lock:
+                self._idle.append(opened)
+            self.close(keeping=self._most_idle)
+
+    def close(self, keeping: int = 0) -> None:
+        with self._lock:
+            while len(self._idle) > keeping:
+                self._idle.pop(0).stack.close()
+
+
 @contextmanager
-def stored_reader(raster: Storage, bands: Sequence[int]) -> Iterator[Reader]:
-    """Gives (rows, cols, numbers), in any thread. The numbers are `bands`, or I and Q of a complex one."""
-    if isinstance(raster, ComputedRaster):
-        computed = raster.cells()
-        yield lambda block: computed.nearest(block)[..., None]
-        return
+def _stored_reader(raster: Storage, bands: Sequence[int]) -> Iterator[Reader]:
     if isinstance(raster, DriverRaster):
         with _driver_reader(raster, bands) as read:
             yield read
@@ -44,6 +79,7 @@ def stored_reader(raster: Storage, bands: Sequence[int]) -> Iterator[Reader]:
         if isinstance(raster, PagedRaster):
             read_all: Reader = PageReader(raster, stack.enter_context(byte_reader(raster.file)))
         else:
+            assert isinstance(raster, Hdf5Raster)
             read_all = stack.enter_context(_hdf5_reader(raster))
         if raster.dtype.startswith("C"):
             yield lambda block: read_all(block)[..., 2 * bands[0] - 2 : 2 * bands[0]]
@@ -61,24 +97,21 @@ def _with_numbers_last(values: Array) -> Array:
 
 @contextmanager
 def _driver_reader(raster: DriverRaster, bands: Sequence[int]) -> Iterator[Reader]:
-    def opened() -> rasterio.DatasetReader:
-        with STREAM_LOCK, warnings.catch_warnings():  # which is not safe in two threads at once
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            return rasterio.open(raster.file.gdal_name, sharing=False)
-
-    datasets = PerThread(opened)
     settings = raster.file.gdal_settings
+    # Filtering warnings is not safe in two threads at once.
+    with gdal_errors(raster.file, settings), STREAM_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        dataset = rasterio.open(raster.file.gdal_name, sharing=False)
 
     def read(block: Window) -> Array:
         with gdal_errors(raster.file, settings):
-            values = datasets.get().read(list(bands), window=block.window)
+            values = dataset.read(list(bands), window=block.spans)
         return _with_numbers_last(values[0] if len(bands) == 1 else values.transpose(1, 2, 0))
 
     try:
         yield read
     finally:
-        for dataset in datasets.made.values():
-            dataset.close()
+        dataset.close()
 
 
 @contextmanager
@@ -97,7 +130,7 @@ def _hdf5_reader(raster: Hdf5Raster) -> Iterator[Reader]:
 
     def read(block: Window) -> Array:
         with reading():
-            return _with_numbers_last(dataset[tuple(slice(*span) for span in block.window)])
+            return _with_numbers_last(dataset[tuple(slice(*span) for span in block.spans)])
 
     with ExitStack() as stack:
         with reading():

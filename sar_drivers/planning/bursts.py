@@ -1,93 +1,62 @@
-"""The swaths and bursts of a ScanSAR, and the whole scene that they make."""
+"""The swaths and bursts of a ScanSAR, and the whole scenes that they make."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from fnmatch import fnmatchcase
 
-from sar_drivers.model import Layer, RadarGrid
-from sar_drivers.model.pixels import channels_of
-from sar_drivers.planning.catalogue import LayerGroup, ProductViews
-from sar_drivers.raster.window import Window
+from sar_drivers.planning.catalogue import Catalogue
+from sar_drivers.planning.images import Image
+from sar_drivers.planning.plans import Selection, without_burst
 
 
-@dataclass(frozen=True, eq=False)
-class JoinedGroup(LayerGroup):
-    """Describes a mosaic. Its layers have the scene's names, but the pixels and grid of the first burst."""
-
-    bursts: tuple[LayerGroup, ...]
-
-    @classmethod
-    def of(cls, name: str, bursts: Sequence[LayerGroup]) -> "JoinedGroup":
-        burst = _burst_of(bursts[0])
-        assert burst
-        layers = tuple(
-            replace(band[0], name=_without(band[0].name, burst), metadata=_shared_items(band), details={})
-            for band in zip(*(group.layers for group in bursts), strict=True)
-        )
-        return cls(bursts[0].product_views, name, layers, tuple(bursts))
-
-    @property
-    def images(self) -> tuple[LayerGroup, ...]:
-        return self.bursts
-
-    @cached_property
-    def unverified(self) -> dict[str, str]:
-        """A doubt about one burst is a doubt about the mosaic."""
-        doubts: dict[str, dict[str, None]] = defaultdict(dict)
-        for group in self.bursts:
-            for view, doubt in group.unverified.items():
-                doubts[view][doubt] = None
-        return {view: "; ".join(reasons) for view, reasons in doubts.items()}
-
-
-def scenes_of(product_views: ProductViews) -> dict[str, list[LayerGroup]]:
+def scenes_of(catalogue: Catalogue) -> dict[str, list[Image]]:
     """The bursts under each name that is left when the burst is taken out: `VV`, `HH+HV`, `los_east`."""
-    bursts = {layer.grid: layer.burst for layer in product_views.product.layers if _is_burst(layer)}
     scenes = defaultdict(list)
-    for group in product_views.groups:
-        if (burst := bursts.get(group.grid)) and (group.is_computed or _is_burst(group.layers[0])):
-            scenes[_without(group.name, burst)].append(group)
-    singles = [groups for groups in scenes.values() if len(groups[0].layers) == 1]
-    counts = {group.layers[0]: len(groups) for groups in singles for group in groups}
+    for image in catalogue.images:
+        if image.burst:
+            scenes[without_burst(image.name, image.burst)].append(image)
+    singles = [bursts for bursts in scenes.values() if len(bursts[0].layers) == 1]
+    counts = {image.layers[0]: len(bursts) for bursts in singles for image in bursts}
     # Polarisations that share a grid in only some of the bursts make no whole scene.
     return {
-        name: groups
-        for name, groups in scenes.items()
-        if all(counts.get(layer) == len(groups) for layer in groups[0].layers)
+        name: bursts
+        for name, bursts in scenes.items()
+        if all(counts.get(layer) == len(bursts) for layer in bursts[0].layers)
     }
 
 
-def valid_block(layer: Layer) -> Window:
-    """The rectangle around all that the annotation calls valid."""
-    regions = channels_of(layer.pixels)[0].regions
-    if not regions:
-        return Window(0, 0, layer.rows, layer.cols)
-    top = min(region.row for region in regions)
-    left = min(region.col for region in regions)
-    bottom = max(region.row + region.rows for region in regions)
-    right = max(region.col + region.cols for region in regions)
-    return Window(int(top), int(left), int(bottom - top), int(right - left))
+def scene_with(catalogue: Catalogue, image: Image) -> Selection | None:
+    """The scene of several bursts that an image belongs to."""
+    scenes = scenes_of(catalogue)
+    # The first burst's polarisations may share a grid where those of the others do not.
+    for layers in (image.layers, image.layers[:1]):
+        for name, bursts in scenes.items():
+            if len(bursts) > 1 and any(burst.layers == layers for burst in bursts):
+                return catalogue.selection(bursts, name)
+    return None
 
 
-def _is_burst(layer: Layer) -> bool:
-    return bool(layer.burst) and isinstance(layer.grid, RadarGrid) and not layer.is_preview
-
-
-def _burst_of(group: LayerGroup) -> str | None:
-    """A terrain layer belongs to the burst whose grid it has."""
-    layers = group.product_views.product.layers
-    return next((layer.burst for layer in layers if layer.grid is group.grid and _is_burst(layer)), None)
-
-
-def _without(name: str, burst: str) -> str:
-    return name.replace(f"_{burst}", "", 1)
-
-
-def _shared_items(layers: Sequence[Layer]) -> dict[str, str]:
-    shared = {
-        key: value
-        for key, value in layers[0].metadata.items()
-        if all(layer.metadata.get(key) == value for layer in layers)
+def named_bursts(catalogue: Catalogue, pattern: str) -> Selection | None:
+    """A scene by its name, or those of one scene's bursts that a pattern matches, if they are several."""
+    scenes = scenes_of(catalogue)
+    for name, bursts in scenes.items():
+        if name.upper() == pattern.upper():
+            return catalogue.selection(bursts, name)
+    matches = {
+        name: found
+        for name, bursts in scenes.items()
+        if (found := [burst for burst in bursts if fnmatchcase(burst.name.upper(), pattern.upper())])
     }
-    return shared | {"MOSAIC_IMAGES": str(len(layers))}
+    meant = _meant(matches)
+    if len(meant) != 1 or len(matches[meant[0]]) < 2:
+        return None
+    return catalogue.selection(matches[meant[0]], meant[0])
+
+
+def _meant(matches: dict[str, list[Image]]) -> Sequence[str]:
+    """`HH*` means HH and not HH+HV, and `*_b001` means HH+HV and none of the terrain layers."""
+    firsts = {name: bursts[0] for name, bursts in matches.items()}
+    firsts = {name: image for name, image in firsts.items() if not image.quantity} or firsts
+    singles = {name: image.layers for name, image in firsts.items() if len(image.layers) == 1}
+    layers = {layer for (layer,) in singles.values()}
+    return [name for name, image in firsts.items() if set(image.layers) == layers] or list(firsts)

@@ -1,96 +1,70 @@
-"""Which layers and which view a request means where it names none, or a whole scene."""
+"""Which images and which view a request means where it names none, or a whole scene."""
 
-from collections.abc import Sequence
-from fnmatch import fnmatchcase
+from dataclasses import replace
 
-from sar_drivers.errors import warn
-from sar_drivers.planning.bursts import JoinedGroup, scenes_of
-from sar_drivers.planning.catalogue import LayerGroup, ProductViews
+from sar_drivers.errors import SarError, warn
+from sar_drivers.model import Product
+from sar_drivers.planning.bursts import named_bursts, scene_with
+from sar_drivers.planning.catalogue import Catalogue
+from sar_drivers.planning.plans import Selection
+from sar_drivers.planning.recipes import is_made_from_power
+from sar_drivers.planning.request import Request
 
 
-def choose(
-    product_views: ProductViews, view: str | None, layer: str | None, *, joins_bursts: bool = False
-) -> tuple[LayerGroup, str]:
+def choose(product: Product, request: Request) -> Selection:
     """By default sigma0; failing that the amplitude, with a warning; failing that the data."""
-    if view is None:
-        view = _default_view(pick_scene(product_views, None, layer, joins_bursts=joins_bursts))
-    group = pick_scene(product_views, view, layer, joins_bursts=joins_bursts)
-    for image in group.images:
-        product_views.require(view, [image])
-    if not layer:
-        warn_of_left_out(group)
-    return group, view
+    if request.looks != (1, 1) and request.view == "complex":
+        raise SarError(
+            f"{product.main_file}: complex samples cannot be averaged; take --looks of amplitude or sigma0"
+        )
+    catalogue = Catalogue.of(product, request)
+    view = request.view or _default_view(pick_scene(catalogue))
+    selection = replace(pick_scene(catalogue, view), request=replace(request, view=view))
+    for image in selection.images:
+        catalogue.require(view, [image])
+    if request.despeckle and not is_made_from_power(view):
+        raise SarError(
+            f"{selection.file}: its {view} view is no backscatter power, so it cannot be despeckled; "
+            "leave out --despeckle, or take amplitude or sigma0"
+        )
+    if not request.layer:
+        warn_of_left_out(catalogue, selection)
+    return selection
 
 
-def pick_scene(
-    product_views: ProductViews, view: str | None, layer: str | None, *, joins_bursts: bool
-) -> LayerGroup:
-    """One image, or the `JoinedGroup` of the bursts that are meant."""
-    scenes = scenes_of(product_views) if joins_bursts else {}
-    if layer:
-        return _named_bursts(scenes, layer) or product_views.pick(view, layer)[0]
-    first, _ = product_views.pick(view, None)
-    # The first burst's polarisations may share a grid where those of the others do not.
-    for layers in (first.layers, first.layers[:1]):
-        for name, bursts in scenes.items():
-            if len(bursts) > 1 and any(burst.layers == layers for burst in bursts):
-                return JoinedGroup.of(name, bursts)
-    return first
+def pick_scene(catalogue: Catalogue, view: str | None = None) -> Selection:
+    """What the request's layer means. A map joins bursts, unless a window counts the pixels of one."""
+    request = catalogue.request
+    joins_bursts = request.is_map and request.window is None
+    if joins_bursts and request.layer and (bursts := named_bursts(catalogue, request.layer)):
+        return bursts
+    image, _ = catalogue.pick(view, request.layer)
+    whole = scene_with(catalogue, image) if joins_bursts and not request.layer else None
+    return whole or catalogue.selection([image])
 
 
-def warn_of_left_out(group: LayerGroup) -> None:
+def warn_of_left_out(catalogue: Catalogue, selection: Selection) -> None:
     """For a user who named no layer, and may take one burst for the scene."""
-    kind = type(group.layers[0].meaning)
-    shown = {layer for image in group.images for layer in image.layers}
+    kind = type(selection.layers[0].meaning)
+    shown = {layer for image in selection.images for layer in image.layers}
     left_out = [
         layer
-        for layer in group.product_views.product.layers
+        for layer in catalogue.product.layers
         if isinstance(layer.meaning, kind) and not layer.is_preview and layer not in shown
     ]
     if not left_out:
         return
     remedy = "give --layer"
-    if not isinstance(group, JoinedGroup) and any(group in bursts[:1] for bursts in _whole_scenes(group)):
+    if not selection.is_mosaic and scene_with(catalogue, selection.images[0]):
         remedy += ", or make a map without --window, which joins the bursts"
-    file = group.product_views.file
-    warn(f"{file}: this shows layer {group.name} and leaves out {len(left_out)} more; {remedy}")
+    warn(f"{selection.file}: this shows layer {selection.name} and leaves out {len(left_out)} more; {remedy}")
 
 
-def _whole_scenes(group: LayerGroup) -> list[list[LayerGroup]]:
-    return [bursts for bursts in scenes_of(group.product_views).values() if len(bursts) > 1]
-
-
-def _default_view(group: LayerGroup) -> str:
-    lacking = next((image for image in group.images if "sigma0" not in image.views), None)
+def _default_view(selection: Selection) -> str:
+    lacking = next((image for image in selection.images if "sigma0" not in image.views), None)
     if lacking is None:
         return "sigma0"
     if "amplitude" not in lacking.views:
         return lacking.views[0]
-    reason = lacking.missing["sigma0"]
-    warn(f"{group.product_views.file}: this shows amplitude, since there is no sigma0: {reason}")
+    warn(f"{selection.file}: this shows amplitude, since there is no sigma0: {lacking.missing['sigma0']}")
     return "amplitude"
-
-
-def _named_bursts(scenes: dict[str, list[LayerGroup]], pattern: str) -> JoinedGroup | None:
-    """A scene by its name, or those of one scene's bursts that a pattern matches, if they are several."""
-    for name, bursts in scenes.items():
-        if name.upper() == pattern.upper():
-            return JoinedGroup.of(name, bursts)
-    matches = {
-        name: found
-        for name, bursts in scenes.items()
-        if (found := [burst for burst in bursts if fnmatchcase(burst.name.upper(), pattern.upper())])
-    }
-    meant = _meant(matches)
-    if len(meant) != 1 or len(matches[meant[0]]) < 2:
-        return None
-    return JoinedGroup.of(meant[0], matches[meant[0]])
-
-
-def _meant(matches: dict[str, list[LayerGroup]]) -> Sequence[str]:
-    """`HH*` means HH and not HH+HV, and `*_b001` means HH+HV and none of the terrain layers."""
-    firsts = {name: bursts[0] for name, bursts in matches.items()}
-    firsts = {name: group for name, group in firsts.items() if not group.is_computed} or firsts
-    singles = {name: group.layers for name, group in firsts.items() if len(group.layers) == 1}
-    layers = {layer for (layer,) in singles.values()}
-    return [name for name, group in firsts.items() if set(group.layers) == layers] or list(firsts)

@@ -8,61 +8,61 @@ import numpy as np
 from sar_drivers.errors import SarError
 from sar_drivers.formats.common.locating import slant_range_timing
 from sar_drivers.model import Backscatter, Calibration, Field, Grid, Layer, MapGrid, RadarGrid
-from sar_drivers.planning.bursts import JoinedGroup
-from sar_drivers.planning.catalogue import LayerGroup, ProductViews
-from sar_drivers.planning.images import LayerViews, range_runs_down
-from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Window
+from sar_drivers.planning.images import Image
+from sar_drivers.planning.plans import Selection
+from sar_drivers.planning.request import Request
+from sar_drivers.raster.subset import Subset
+from sar_drivers.raster.window import Looks, Window
 
 
-def stored_looks(group: LayerGroup, azimuth_looks: int, range_looks: int) -> Looks:
-    if isinstance(group.grid, RadarGrid) and range_runs_down(group.bands[0]):
-        return Looks(range_looks, azimuth_looks)
-    return Looks(azimuth_looks, range_looks)
+def stored_looks(image: Image, request: Request) -> Looks:
+    in_azimuth, in_range = request.looks
+    is_turned = in_azimuth != in_range and isinstance(image.grid, RadarGrid) and image.range_runs_down
+    return Looks(in_range, in_azimuth) if is_turned else Looks(in_azimuth, in_range)
 
 
-def make_subset(group: LayerGroup, window: Window | None, looks: Looks) -> Subset:
-    """Pixels that do not fill a cell at the far edges are left out, so that all cells are alike."""
-    file, window = group.product_views.file, window or Window(0, 0, group.rows, group.cols)
-    (top, bottom), (left, right) = window.window
-    if not (0 <= top < bottom <= group.rows and 0 <= left < right <= group.cols):
+def make_subset(image: Image, request: Request, window: Window | None = None) -> Subset:
+    """Pixels that do not fill a cell at the far edges are left out, so that all cells are alike.
+
+    The request's own window comes before this one.
+    """
+    window = request.window or window or image.window
+    looks = stored_looks(image, request)
+    if window.intersection(image.window) != window:
+        rows, cols = image.shape
         raise SarError(
-            f"{file}: the window does not lie within the image's {group.cols} columns and {group.rows} rows"
+            f"{image.file}: the window does not lie within the image's {cols} columns and {rows} rows"
         )
     if window.rows < looks.rows or window.cols < looks.cols:
-        raise SarError(f"{file}: {looks.rows * looks.cols} looks need more pixels than there are")
-    return Subset(
-        window._replace(
-            rows=window.rows - window.rows % looks.rows, cols=window.cols - window.cols % looks.cols
-        ),
-        looks,
-    )
+        raise SarError(f"{image.file}: {looks.rows * looks.cols} looks need more pixels than there are")
+    rows, cols = window.rows - window.rows % looks.rows, window.cols - window.cols % looks.cols
+    return Subset(window._replace(rows=rows, cols=cols), looks)
 
 
-def subset_group(group: LayerGroup, subset: Subset) -> LayerGroup:
+def as_cropped(selection: Selection, subset: Subset) -> Selection:
     """The description of what a subset leaves. Its `pixels` are still those of the whole image."""
-    is_whole = subset.window == (0, 0, group.rows, group.cols) and subset.looks == (1, 1)
-    if is_whole or isinstance(group, JoinedGroup):  # each burst of a mosaic has a subset of its own
-        return group
-    grid = _subset_grid(group, subset)
-    layers = tuple(_subset_layer(views, subset, grid) for views in group.bands)
-    product_views = ProductViews(replace(group.product_views.product, layers=layers))
-    if group.topography:
-        product_views.topographies[grid] = group.topography
-    return LayerGroup(product_views, group.name, layers)
+    image = selection.images[0]
+    if subset == Subset(image.window) or selection.is_mosaic:  # each burst has a subset of its own
+        return selection
+    grid = _subset_grid(image, subset)
+    layers = tuple(_subset_layer(layer, subset, grid) for layer in image.layers)
+    return replace(Selection(**selection.as_arguments()), images=(replace(image, layers=layers),))
 
 
-def _subset_grid(group: LayerGroup, subset: Subset) -> Grid:
-    grid, (row, col, _, _), looks = group.grid, subset.window, subset.looks
+def _subset_grid(image: Image, subset: Subset) -> Grid:
+    grid, window = image.grid, subset.window
     if isinstance(grid, MapGrid):
-        return grid.cropped(row, col, *looks)
+        return grid.cropped(window.row, window.col, *subset.looks)
     if isinstance(grid, RadarGrid):
-        return replace(grid, model=grid.model.cropped(row, col, *looks), rows=subset.rows, cols=subset.cols)
+        rows, cols = subset.shape
+        return replace(
+            grid, model=grid.model.cropped(window.row, window.col, *subset.looks), rows=rows, cols=cols
+        )
     return grid
 
 
-def _subset_layer(views: LayerViews, subset: Subset, grid: Grid) -> Layer:
-    layer, meaning = views.layer, views.layer.meaning
+def _subset_layer(layer: Layer, subset: Subset, grid: Grid) -> Layer:
+    meaning, luts = layer.meaning, layer.tables.luts
 
     def moved(field: Field) -> Field:
         return lambda rows, cols: field(*subset.to_source(rows, cols))
@@ -76,14 +76,14 @@ def _subset_layer(views: LayerViews, subset: Subset, grid: Grid) -> Layer:
         meaning = replace(
             meaning,
             calibration=calibration,
-            incidence=moved(views.luts["incidence"]) if "incidence" in views.luts else None,
+            incidence=moved(luts["incidence"]) if "incidence" in luts else None,
             noise=noise and replace(noise, power=moved(noise.power)),
         )
     window = "{1} {0} {3} {2}".format(*subset.window)
     return replace(
         layer,
-        rows=subset.rows,
-        cols=subset.cols,
+        rows=subset.shape[0],
+        cols=subset.shape[1],
         grid=grid,
         meaning=meaning,
         pixel_spacing_m=layer.pixel_spacing_m and layer.pixel_spacing_m * subset.looks.cols,

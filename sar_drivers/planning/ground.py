@@ -1,71 +1,107 @@
-"""The ground that a request asks of some images, and the terrain under them."""
+"""Where the images of a selection lie on the ground, before any map has its grid."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-import numpy as np
+from sar_drivers.errors import SarError
+from sar_drivers.geometry import Floats
+from sar_drivers.model import Grid, Product, RadarGrid
+from sar_drivers.planning.area import asked_area
+from sar_drivers.planning.catalogue import Catalogue, at_height
+from sar_drivers.planning.cropping import make_subset
+from sar_drivers.planning.images import Image, Terrain, why_no_terrain
+from sar_drivers.planning.line_of_sight import with_line_of_sight
+from sar_drivers.planning.plans import Selection
+from sar_drivers.raster.geobox import GeoBox, Geolocation, RpcBox
 
-from sar_drivers.dem.ground import Terrain, read_shared_terrain
-from sar_drivers.errors import OutsideError, SarError
-from sar_drivers.geometry import Floats, GeometryError, Rpc, unwrap_longitude
-from sar_drivers.model import Grid
-from sar_drivers.planning.area import near_the_image
-from sar_drivers.planning.catalogue import LayerGroup
-from sar_drivers.planning.cropping import make_subset, stored_looks
-from sar_drivers.planning.plans import LocatedImage
-from sar_drivers.planning.request import Request
-from sar_drivers.raster.geobox import BoundingBox, box_outline
+if TYPE_CHECKING:
+    from sar_drivers.dem.window import DemOverview
 
-
-class Terrains:
-    """Finds the terrain under an image. The bursts of a mosaic share one, which is read once."""
-
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        self._shared: dict[Grid, Terrain] = {}
-
-    def __call__(self, group: LayerGroup) -> Terrain:
-        return self._shared.get(group.grid) or self._read([group])
-
-    def share(self, groups: Sequence[LayerGroup]) -> None:
-        terrain = self._read(groups)
-        for group, hits in zip(groups, np.split(terrain.hits, len(groups)), strict=True):
-            self._shared[group.grid] = replace(terrain, hits=hits, images=1)
-
-    def _read(self, groups: Sequence[LayerGroup]) -> Terrain:
-        request = self.request
-        assert request.dem
-        images = [asked_part(LocatedImage.of(group), group, request) for group in groups]
-        box = asked_box(images, request)
-        radar_images = []
-        for image in images:
-            if not isinstance(image.model, Rpc):
-                raise SarError(f"{image.file}: is geocoded already, so a DEM cannot be applied")
-            radar_images.append((image.model, image.rows, image.cols))
-        try:
-            return read_shared_terrain(request.dem, request.geoid, radar_images, box and box_outline(box))
-        except GeometryError as error:
-            raise SarError(f"{images[0].file}: {error}") from error
+_LOWEST_SCENE_M = -500
 
 
-def asked_part(whole: LocatedImage, group: LayerGroup, request: Request) -> LocatedImage:
-    return whole.cropped(make_subset(group, request.window, stored_looks(group, *request.looks)).window)
+@dataclass(frozen=True, eq=False)
+class OnGround:
+    #: Its images have their terrain, if there is a DEM.
+    selection: Selection
+    #: For each image, rows of longitude and latitude, as far out as it reaches.
+    points: list[Floats]
+    #: The only ground that is asked for.
+    area: GeoBox | None
+    heights: "DemOverview | None"
 
 
-def asked_box(images: Sequence[LocatedImage], request: Request) -> BoundingBox | None:
-    """The ground that is asked for, as far as it lies near the images."""
-    asked = request.like.bbox if request.like else request.bbox
-    if asked is None:
+def asked_parts(selection: Selection) -> list[Geolocation]:
+    """What the request's window leaves of each image, in the cells of its looks."""
+    subsets = [(image, make_subset(image, selection.request)) for image in selection.images]
+    return [image.geolocation.cropped(subset.window, subset.shape) for image, subset in subsets]
+
+
+def read_heights(selections: Sequence[Selection]) -> "DemOverview | None":
+    """The one reading of the DEM, for all the selections whose request names it."""
+    if not (needy := [selection for selection in selections if selection.request.dem]):
         return None
-    if (near := near_the_image(together([image.outline() for image in images]), asked)) is None:
-        raise OutsideError(f"{images[0].file}: lies outside the bounding box")
-    return near
+    from sar_drivers.dem.read import read_dem
+
+    request = needy[0].request
+    assert request.dem
+    images = [image for selection in needy for image in _in_radar_geometry(selection)]
+    return read_dem(request.dem, request.geoid, images, asked_area(request, images, needy[0].file))
 
 
-def together(grounds: Sequence[Floats]) -> Floats:
-    """All their rows of longitude and latitude, with longitudes that run on across 180 degrees."""
-    first_lon = grounds[0][0, 0]
-    turns = [np.round((unwrap_longitude(ground[0, 0], first_lon) - ground[0, 0]) / 360) for ground in grounds]
-    return np.vstack(
-        [ground + np.array([360 * turn, 0]) for ground, turn in zip(grounds, turns, strict=True)]
+def lay_on_ground(selection: Selection, heights: "DemOverview | None") -> OnGround:
+    """Raises OutsideError if it lies far from what is asked for."""
+    parts = asked_parts(selection)
+    area = asked_area(selection.request, parts, selection.file)
+    if heights is None or not selection.request.dem:
+        return OnGround(selection, [part.outline for part in parts], area, None)
+    from sar_drivers.dem.ground import ground_under
+
+    ground = ground_under(heights, _in_radar_geometry(selection), area)
+    product, request = selection.product, selection.request
+    terrains = {image.grid: _terrain(product, image, heights, ground.relief_m) for image in selection.images}
+    if tells_no_height(product):  # which incidence and calibration depend on
+        request = replace(request, height_m=max(_LOWEST_SCENE_M, float(round(ground.height_m))))
+        assert request.height_m is not None
+        product, moved = at_height(product, request.height_m, fitted=terrains)
+        terrains = {moved[grid]: terrain for grid, terrain in terrains.items()}
+    catalogue = Catalogue.on_terrain(product, request, terrains)
+    images = catalogue.by_name
+    on_terrain = catalogue.selection([images[image.name] for image in selection.images], selection.name)
+    return OnGround(on_terrain, [points[:, :2] for points in ground.points], area, heights)
+
+
+def tells_no_height(product: Product) -> bool:
+    return any(has_no_height(layer.grid) for layer in product.layers)
+
+
+def has_no_height(grid: Grid) -> bool:
+    return isinstance(grid, RadarGrid) and grid.height_m is None
+
+
+def _in_radar_geometry(selection: Selection) -> list[RpcBox]:
+    parts = asked_parts(selection)
+    if not isinstance(parts[0], RpcBox):
+        raise SarError(f"{selection.file}: is geocoded already, so a DEM cannot be applied")
+    return [part for part in parts if isinstance(part, RpcBox)]
+
+
+def _terrain(
+    product: Product, image: Image, heights: "DemOverview", relief_m: tuple[float, float]
+) -> Terrain:
+    grid, geolocation = image.grid, image.geolocation
+    assert isinstance(grid, RadarGrid)
+    assert isinstance(geolocation, RpcBox)
+    sensor, doubt = with_line_of_sight(product, grid)
+    on_grid = (layer.name for layer in product.layers if layer.grid is grid and not why_no_terrain(layer))
+    return Terrain(
+        dem=heights.dem,
+        relief_m=relief_m,
+        file=image.file,
+        image_name=next(on_grid, image.name),
+        image=geolocation,
+        sensor=sensor,
+        doubt=doubt,
+        height_m=grid.annotated_height_m,
     )

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sar_drivers.errors import warn
 from sar_drivers.geometry import Floats, GeometryError, Orbit, SensorModel, Track, to_ecef
 from sar_drivers.geometry.arrays import broadcast, dot, unit
 from sar_drivers.model import Product, RadarGrid
@@ -41,21 +40,20 @@ class SeenFromOrbit(SensorModel):
         return self.track.state(time_s)[0] - points
 
 
-def with_line_of_sight(product: Product, grid: RadarGrid) -> SensorModel:
-    """The grid's model, with the best line of sight that the product gives. Warns if that is in doubt."""
+def with_line_of_sight(product: Product, grid: RadarGrid) -> tuple[SensorModel, str | None]:
+    """The grid's model with the best line of sight that the product gives, and any doubt about that."""
     model = grid.model
     if type(model).to_antenna is not SensorModel.to_antenna:
-        return model
+        return model, None
     is_staring = product.mode is None or bool(_STARING_MODE.search(product.mode))
     try:
-        return _from_orbit(product, grid, is_staring)
+        return _from_orbit(product, grid, is_staring), None
     except GeometryError as error:
-        if is_staring:
-            warn(
-                f"{product.main_file}: is taken as not squinted, since {error}; "
-                "if it is squinted, its terrain views can be off by decibels"
-            )
-        return model
+        doubt = (
+            f"{product.main_file}: is taken as not squinted, since {error}; "
+            "if it is squinted, its terrain views can be off by decibels"
+        )
+        return model, doubt if is_staring else None
 
 
 def _from_orbit(product: Product, grid: RadarGrid, is_staring: bool) -> SeenFromOrbit:

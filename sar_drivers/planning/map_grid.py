@@ -1,72 +1,86 @@
-"""The one grid of a stack."""
+"""The grid of a map or of a stack: its CRS, its pixels and its extent. Every route gets it here."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from rasterio.crs import CRS
 
+from sar_drivers import limits
 from sar_drivers.errors import SarError
 from sar_drivers.geometry import Floats
-from sar_drivers.model import MapGrid
+from sar_drivers.planning.area import outside, together
+from sar_drivers.planning.ground import OnGround, asked_parts
 from sar_drivers.planning.request import Request
-from sar_drivers.planning.stack.members import Member
-from sar_drivers.planning.stack.passes import Pass
-from sar_drivers.raster.geobox import Lattice, MapFrame, extent_of, longest_side_m, zone_of
+from sar_drivers.raster.crs import crs_text, is_same, project_scene, unit_m, zone_of
+from sar_drivers.raster.geobox import GeoBox, Geolocation
 
 Extent = Literal["union", "intersection"]
-_SAME_PX = 1e-3
 
 
-def common_frame(passes: Sequence[Pass], request: Request, extent: Extent) -> MapFrame:
+def map_grid(dates: Sequence[Sequence[OnGround]], request: Request, extent: Extent = "union") -> GeoBox:
+    """Each date has one scene, or the frames of a pass."""
     if request.like:
         return request.like
-    members = [member for each in passes for member in each.members]
-    crs = _common_crs(members)
-    near_x = members[0].frame.grid.geotransform[0] if crs.is_geographic else None
-    corners = np.array([_corners(each.members, crs, near_x) for each in passes])
-    if extent == "union":
-        low = corners[:, 0].min(axis=0)
-        high = corners[:, 1].max(axis=0)
+    scenes = [scene for date in dates for scene in date]
+    file = scenes[0].selection.file
+    images = [image for scene in scenes for image in asked_parts(scene.selection)]
+    # Images that are maps already keep their CRS and their pixels, unless others are asked for.
+    own = [image for image in images if isinstance(image, GeoBox) and not request.crs]
+    is_geocoded = len(own) == len(images) and all(is_same(image.crs, own[0].crs) for image in own)
+    crs = crs_text(own[0].crs) if is_geocoded else request.crs or _zone(scenes)
+    low, high = _bounds(dates, crs, extent)
+    is_sized = request.resolution_m or request.longest_side
+    if is_geocoded and not is_sized and own[0].is_north_up and all(i.shares_pixels_with(own[0]) for i in own):
+        geobox = GeoBox.covering(crs, low, high, np.abs(own[0].steps), own[0].origin)
     else:
-        low = corners[:, 0].max(axis=0)
-        high = corners[:, 1].min(axis=0)
-    if (high <= low).any():
+        coarsest_m = max(_natural_pixel_m(image, request) for image in images)
+        # Snapping the extent outwards adds up to two pixels.
+        fitting_m = (
+            (high - low).max() * unit_m(crs) / (request.longest_side - 2) if request.longest_side else 0
+        )
+        pixel_m = request.resolution_m or max(coarsest_m, fitting_m)
+        geobox = GeoBox.covering(crs, low, high, pixel_m / unit_m(crs))
+    limits.IMAGE_SIDE.check(max(geobox.shape), f"{file}: at this resolution")
+    return geobox
+
+
+def scene_bounds(scene: OnGround, crs: str, near_x: float | None = None) -> Floats:
+    """The lowest x and y, and the highest."""
+    lon, lat = together(scene.points).T
+    points = np.array(project_scene(crs, lon, lat, near_x))
+    return np.array([points.min(axis=1), points.max(axis=1)])
+
+
+def _zone(scenes: Sequence[OnGround]) -> str:
+    return zone_of(*together([points for scene in scenes for points in scene.points]).T)
+
+
+def _bounds(dates: Sequence[Sequence[OnGround]], crs: str, extent: Extent) -> tuple[Floats, Floats]:
+    near_x = float(scene_bounds(dates[0][0], crs)[0, 0])
+    of_dates = []
+    for scenes in dates:
+        asked = np.array([_asked_bounds(scene, crs, near_x) for scene in scenes])
+        if len(inside := asked[(asked[:, 0] < asked[:, 1]).all(axis=1)]):
+            of_dates.append([inside[:, 0].min(axis=0), inside[:, 1].max(axis=0)])
+    if not of_dates:
+        raise outside(dates[0][0].selection.file)
+    lows, highs = np.swapaxes(of_dates, 0, 1)
+    if extent == "union":
+        return lows.min(axis=0), highs.max(axis=0)
+    if (highs.min(axis=0) <= lows.max(axis=0)).any():
         raise SarError("the products share no ground; give --extent union, or another --bbox")
-    first = members[0].frame.grid
-    if not request.longest_side and all(shares_pixels(member.frame.grid, first) for member in members):
-        return Lattice.of_grid(first).frame(low, high, "the stack")
-    coarsest_m = float(f"{max(max(member.frame.pixel_m) for member in members):.3g}")
-    # Snapping the extent outwards adds up to two pixels.
-    fitting_m = longest_side_m(crs, low, high) / (request.longest_side - 2) if request.longest_side else 0
-    pixel_m = request.resolution_m or max(coarsest_m, fitting_m)
-    return Lattice.square(crs, pixel_m).frame(low, high, "the stack")
+    return lows.max(axis=0), highs.min(axis=0)
 
 
-def shares_pixels(one: MapGrid, other: MapGrid) -> bool:
-    """Whether the two grids differ by whole pixels only."""
-    if one.crs != other.crs and CRS.from_user_input(one.crs) != CRS.from_user_input(other.crs):
-        return False
-    ours = np.reshape(one.geotransform, (2, 3))
-    theirs = np.reshape(other.geotransform, (2, 3))
-    offset_px = np.linalg.solve(ours[:, 1:], theirs[:, 0] - ours[:, 0])
-    has_same_steps = np.allclose(ours[:, 1:], theirs[:, 1:], rtol=1e-9, atol=0)
-    return has_same_steps and np.allclose(offset_px, offset_px.round(), rtol=0, atol=_SAME_PX)
+def _asked_bounds(scene: OnGround, crs: str, near_x: float) -> Floats:
+    low, high = scene_bounds(scene, crs, near_x)
+    if scene.area:
+        box = np.array(project_scene(crs, *scene.area.points(), near_x))
+        low, high = np.maximum(low, box.min(axis=1)), np.minimum(high, box.max(axis=1))
+    return np.array([low, high])
 
 
-def _common_crs(members: Sequence[Member]) -> CRS:
-    own = {member.frame.grid.crs for member in members}
-    if len(own) == 1:
-        return CRS.from_user_input(own.pop())
-    lon, lat = np.concatenate([member.ring for member in members]).T
-    return zone_of(lon, lat)
-
-
-def _corners(members: Sequence[Member], crs: CRS, near_x: float | None) -> Floats:
-    """The lowest and the highest x and y of the members' own maps."""
-    points: list[Floats] = []
-    for member in members:
-        frame = member.frame
-        line, pixel = np.meshgrid(np.linspace(0, frame.rows, 5), np.linspace(0, frame.cols, 5))
-        points += extent_of(crs, *frame.to_lon_lat(line.ravel(), pixel.ravel()), near_x)
-    return np.array([np.min(points, axis=0), np.max(points, axis=0)])
+def _natural_pixel_m(image: Geolocation, request: Request) -> float:
+    if isinstance(image, GeoBox) and image.is_north_up and not request.crs:
+        return float(f"{max(image.pixel_m):.3g}")
+    return float(f"{image.ground_spacing_m.max():.2g}")

@@ -1,23 +1,17 @@
-"""Each view's formula. `vrt/bands.py` renders it for GDAL, and `compute/view.py` with numpy."""
+"""Each view's formula. `vrt/image/bands.py` renders it for GDAL, and `radiometry/views.py` with numpy."""
 
 from dataclasses import dataclass, replace
-from math import nan, sqrt
+from math import nan
 from typing import Literal
 
 from sar_drivers.model import Channel, Layer, Quantity
 from sar_drivers.model.pixels import channels_of, may_hold_nan, sample_dtype
-from sar_drivers.model.view_tables import GAINS
+from sar_drivers.raster.raster import Domain
 
-#: In what a view's values are averaged. In `none`, one pixel stands for its cell.
-Domain = Literal["linear", "amplitude", "decibels", "phase", "none"]
 #: Not a public view: |DN|^2.
 POWER = "power"
 #: Nor is this: |DN|^2 times the terrain's factor, and 0 under its mask.
 FLATTENED_POWER = "flattened_power"
-# A dark sample lies at -70 dB, far below any radar's noise, and also 20 dB or more below a count of 1.
-_DARK_BACKSCATTER = 1e-7
-_DARK_COUNTS_SQUARED = 0.01
-_DARK_UNSCALED = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +38,16 @@ class Recipe:
     @property
     def is_calibrated(self) -> bool:
         return self.start == "power" and bool(self.times)
+
+    @property
+    def resampling(self) -> Literal["average", "nearest"]:
+        """How a map takes its pixels. What is not averaged is not blended between bursts either."""
+        return "nearest" if self.domain in ("none", "phase") else "average"
+
+    @property
+    def has_overviews(self) -> bool:
+        """In a VRT. QGIS draws no complex band, and GDAL would average its samples."""
+        return not self.dtype.startswith("C")
 
 
 def _in_decibels(linear: Recipe, linear_view: str) -> Recipe:
@@ -115,26 +119,6 @@ def is_in_decibels(view: str) -> bool:
 
 def is_made_from_power(view: str) -> bool:
     return RECIPES[view].start == "power"
-
-
-def domain_of(layer: Layer, view: str) -> Domain:
-    return recipe_of(layer, view).domain
-
-
-def dark_power(layer: Layer) -> float:
-    """The |DN|^2 of a zero inside the image: not 0, which is nodata, and too little to move a mean."""
-    is_counted = "Float" not in channels_of(layer.pixels)[0].dtype
-    luts = layer.tables.luts
-    gain = next((luts[name].values.mean() for name in GAINS if name in luts), None)
-    if gain is None:
-        return _DARK_COUNTS_SQUARED if is_counted else _DARK_UNSCALED
-    power = float(f"{_DARK_BACKSCATTER / gain:.2g}")
-    return min(power, _DARK_COUNTS_SQUARED) if is_counted else power
-
-
-def dark_amplitude(layer: Layer, dtype: str) -> float:
-    """An integer type has nothing between nodata and 1."""
-    return sqrt(dark_power(layer)) if "Float" in dtype else 1
 
 
 def _of_quantity(recipe: Recipe, layer: Layer, meaning: Quantity) -> Recipe:

@@ -7,12 +7,17 @@ from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
+from sar_drivers.dem.copernicus import WORD
 from sar_drivers.errors import ArgumentError, SarError
 from sar_drivers.files import Location
+from sar_drivers.files.cache_folder import absolute
 from sar_drivers.model.view_tables import VIEWS
-from sar_drivers.raster.geobox import BoundingBox, MapFrame, crs_text, frame_like
+from sar_drivers.raster.crs import crs_text
+from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.window import Window
 
+#: West, south, east and north, in degrees. West lies east of east across 180 degrees.
+BoundingBox = tuple[float, float, float, float]
 _WIDEST_FILTER = 99
 
 
@@ -29,24 +34,24 @@ class Request:
     despeckle: int | None = None
     window: Window | None = None
     bbox: BoundingBox | None = None
-    #: Whether the grid is a map, as opposed to the image's own. The fields below hold only for a map.
+    #: Whether the grid is a map, as opposed to the image's own. The fields below the DEM's are for a map.
     is_map: bool = False
     dem: str | None = None
     geoid: str | None = None
     crs: str | None = None
     resolution_m: float | None = None
-    like: MapFrame | None = None
+    like: GeoBox | None = None
     #: Without a resolution, pixels grow until neither side of the map has more of them than this.
     longest_side: int | None = None
 
     @property
     def terrain_files(self) -> list[str]:
         """The DEM and the geoid, as far as the user names them."""
-        return [name for name in (self.dem, self.geoid) if name and name != "copernicus"]
+        return [name for name in (self.dem, self.geoid) if name and name != WORD]
 
     @property
-    def names_relative_paths(self) -> bool:
-        return not all(os.path.isabs(name) or "://" in name for name in self.terrain_files)
+    def is_cropped(self) -> bool:
+        return bool(self.window or self.bbox or self.like)
 
     @classmethod
     def of(
@@ -81,7 +86,7 @@ class Request:
             geoid=_raster_name("geoid", geoid, "the path or URL of a raster of undulations"),
             crs=None if crs is None else crs_text(crs),
             resolution_m=_resolution(res),
-            like=None if like is None else frame_like(like),
+            like=None if like is None else _like(like),
         )
 
 
@@ -192,6 +197,14 @@ def _raster_name(keyword: str, name: object, accepted: str) -> str | None:
         return name.address
     if not isinstance(name, str | os.PathLike) or not os.fspath(name):
         raise wrong_argument(keyword, accepted, name)
-    # pathlib drops the "./" that tells a file of this name from the word that asks for the network.
-    is_file_named_so = isinstance(name, os.PathLike) and os.fsdecode(name) == "copernicus"
-    return os.path.join(os.curdir, "copernicus") if is_file_named_so else os.fsdecode(name)
+    if isinstance(name, str) and name == WORD:  # a path of this name is a file, and asks for no network
+        return WORD
+    # The working directory may change before a pixel is read, and a worker has another.
+    path = absolute(os.fsdecode(name))
+    return path if os.path.exists(path) or os.fsdecode(name) == WORD else os.fsdecode(name)
+
+
+def _like(raster: object) -> GeoBox:
+    from sar_drivers.planning.like import geobox_like
+
+    return geobox_like(raster)

@@ -4,24 +4,14 @@ A cell becomes `mean + weight * (cell - mean)`, with the mean of the window arou
 of the window's variance that speckle does not explain.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
-from math import nan, sqrt
+from dataclasses import dataclass, replace
+from math import sqrt
 
 import numpy as np
 
-from sar_drivers.pixels.stored import Reader
-from sar_drivers.planning.images import LayerViews
-from sar_drivers.planning.plan import Part
-from sar_drivers.planning.recipes import recipe_of
-from sar_drivers.radiometry.calibrate import read_in_steps, view_reader
-from sar_drivers.radiometry.speckle import equivalent_looks
 from sar_drivers.raster.averaging import cell_means
-from sar_drivers.raster.geotiff import Array
-from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Window
+from sar_drivers.raster.raster import Array, Raster
+from sar_drivers.raster.window import Looks, Window
 
 # A target is held against a window at least this wide: it would fill a smaller one, and pass for its mean.
 _BACKGROUND_CELLS = 15
@@ -41,26 +31,22 @@ class LeeFilter:
     #: How many of the values that are filtered make up a cell. They share its mean and its weight.
     cell: Looks
 
-    @classmethod
-    def of(cls, part: Part, band: int, subset: Subset, cell: Looks) -> "LeeFilter | None":
-        """For values that are the cells of `subset`. None if no filter is asked for."""
-        if part.despeckle is None:
-            return None
-        pixels = Looks(subset.looks.rows * cell.rows, subset.looks.cols * cell.cols)
-        looks = equivalent_looks(part.group.product_views.product, part.group.layers[band], pixels)
-        return cls(part.despeckle, looks, cell)
-
     @property
     def reach(self) -> int:
         """How many cells away a cell can change the result."""
         return 2 * (self.size // 2) + self._background // 2
+
+    @property
+    def rim(self) -> tuple[int, int]:
+        """The same in values, down and across."""
+        return self.reach * self.cell.rows, self.reach * self.cell.cols
 
     def __call__(self, power: Array) -> Array:
         """`power` has 0 for no data. The result lacks its rim of `reach` cells."""
         cells = power if self.cell == (1, 1) else np.fmax(cell_means(power, power > 0, self.cell), 0)
         mean, weight = self._means_and_weights(cells)
         rows, cols = mean.shape
-        top, left = (self.reach * count for count in self.cell)
+        top, left = self.rim
         inner = power[top:-top, left:-left].reshape(rows, self.cell.rows, cols, self.cell.cols)
         filtered = inner * weight[:, None, :, None]
         filtered += (mean * (1 - weight))[:, None, :, None]
@@ -111,70 +97,20 @@ class LeeFilter:
         return np.float32((1 - variance + _TARGET_DEVIATIONS * sqrt(variance)) ** 3)
 
 
-def filter_metadata(part: Part) -> dict[str, str]:
-    return {"SPECKLE_FILTER": f"Lee, {part.despeckle} x {part.despeckle}"} if part.despeckle else {}
+def despeckle(power: Raster, lee: LeeFilter) -> Raster:
+    def read(window: Window) -> Array:
+        cells = window.in_cells(lee.cell)
+        needed = cells.grown(lee.reach).in_pixels(lee.cell)
+        inside = needed.overlap(power.window)
+        values = np.zeros(needed.shape, np.float32)
+        inside.paste(power.read(inside)[0], needed, values)
+        filtered = np.empty((1, *window.shape), np.float32)
+        for tile in cells.split(*_TILE_CELLS):
+            around = tile.grown(lee.reach).in_pixels(lee.cell)
+            tile.in_pixels(lee.cell).paste(lee(values[around.slices_in(needed)]), window, filtered)
+        return filtered
 
-
-@contextmanager
-def filtered_reader(views: LayerViews, view: str, subset: Subset, lee: LeeFilter | None) -> Iterator[Reader]:
-    """Gives a block of any size. With a filter, `view` is a linear one that is made from power."""
-    if lee is None:
-        with view_reader(views, view, subset) as read:
-            yield partial(read_in_steps, read, views.layer, subset.looks)
-        return
-    recipe = recipe_of(views.layer, view)
-    whole = _over_the_image(subset, views)
-    first_row = (subset.window.row - whole.window.row) // subset.looks.rows
-    first_col = (subset.window.col - whole.window.col) // subset.looks.cols
-
-    def read_filtered(block: Window) -> Array:
-        block = block._replace(row=block.row + first_row, col=block.col + first_col)
-        values = _filtered(partial(read_in_steps, read_power, views.layer, whole.looks), whole, lee, block)
-        if recipe.nodata != 0:
-            values[values == 0] = nan
-        if recipe.minus:
-            rows, cols = whole.to_source(*(np.arange(*span, dtype=np.float64) for span in block.window))
-            values -= views.luts[recipe.minus].float32(rows, cols)
-        return values
-
-    # Speckle multiplies the noise too, so the noise is taken off afterwards.
-    with view_reader(views, "sigma0" if view == "sigma0_denoised" else view, whole) as read_power:
-        yield read_filtered
-
-
-def _over_the_image(subset: Subset, views: LayerViews) -> Subset:
-    """The same cells, continued to the image's edges, so that a part is filtered as the whole is."""
-    (top, bottom), (left, right) = subset.window.window
-    down, across = subset.looks
-    top %= down
-    left %= across
-    bottom = max(bottom, views.layer.rows - (views.layer.rows - top) % down)
-    right = max(right, views.layer.cols - (views.layer.cols - left) % across)
-    return Subset(Window(top, left, bottom - top, right - left), subset.looks)
-
-
-def _filtered(read: Reader, whole: Subset, lee: LeeFilter, block: Window) -> Array:
-    as_cells = Subset(Window(0, 0, whole.rows, whole.cols), lee.cell)
-    (top, bottom), (left, right) = block.window
-    top //= lee.cell.rows
-    left //= lee.cell.cols
-    cells = Window(top, left, -(-bottom // lee.cell.rows) - top, -(-right // lee.cell.cols) - left)
-    needed = _values_of(cells.grown(lee.reach), lee.cell)
-    inside = needed.overlap(as_cells.window)
-    power = np.zeros(needed[2:], np.float32)
-    power[inside.slices_in(needed)] = read(inside)
-    covered = _values_of(cells, lee.cell)
-    filtered = np.empty(covered[2:], np.float32)
-    for tile in cells.split(*_TILE_CELLS):
-        around = _values_of(tile.grown(lee.reach), lee.cell)
-        filtered[_values_of(tile, lee.cell).slices_in(covered)] = lee(power[around.slices_in(needed)])
-    return filtered[block.slices_in(covered)]
-
-
-def _values_of(cells: Window, cell: Looks) -> Window:
-    return Window(
-        cells.row * cell.rows, cells.col * cell.cols, cells.rows * cell.rows, cells.cols * cell.cols
-    )
+    return replace(power, read=read)
 
 
 def _without_rim(values: Array, rim: int) -> Array:

@@ -4,7 +4,7 @@ Neighbouring pixels of an oversampled image share their speckle, so 4 x 4 of the
 How much they share is measured on the image itself, since weighting and resampling change it too.
 """
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import product as pairs
 from math import isfinite
@@ -15,10 +15,10 @@ import numpy as np
 from sar_drivers.geometry import Floats
 from sar_drivers.model import Layer, Product
 from sar_drivers.model.meaning import LOOKS_ITEM
-from sar_drivers.pixels.power import power_reader
-from sar_drivers.raster.geotiff import Array
-from sar_drivers.raster.subset import Looks
-from sar_drivers.raster.window import Window
+from sar_drivers.pixels.power import read_power
+from sar_drivers.pixels.stored import OpenFiles
+from sar_drivers.raster.raster import Array
+from sar_drivers.raster.window import Looks, Window
 
 # Patches of 4 x 4 tiles are read at these shares of each side. Most tiles this small lie on uniform ground.
 _PLACES = (0.25, 0.5, 0.75)
@@ -95,13 +95,14 @@ def _sample_tiles(layer: Layer) -> Array:
     """Power, as an array of tiles, rows and columns."""
     image = Window(0, 0, layer.rows, layer.cols)
     tops, lefts = (
-        sorted({int(share * side) // _PATCH_PX * _PATCH_PX for share in _PLACES}) for side in image[2:]
+        sorted({int(share * side) // _PATCH_PX * _PATCH_PX for share in _PLACES}) for side in image.shape
     )
     tiles = []
-    with power_reader(layer) as read:
+    with closing(OpenFiles()) as files:
+        read = read_power(layer, files).read
         for top, left in pairs(tops, lefts):
             patch = Window(top, left, _PATCH_PX, _PATCH_PX).overlap(image)
-            power = read(patch)
+            (power,) = read(patch)
             tiles += [power[tile.slices_in(patch)] for tile in patch.split(_TILE_PX, _TILE_PX)]
     usable = [tile for tile in tiles if np.count_nonzero(tile) > _LEAST_VALID * _TILE_PX**2]
     whole = [tile for tile in usable if tile.size == _TILE_PX**2]

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sar_drivers.planning.recipes import Domain
-from sar_drivers.raster.geotiff import Array
-from sar_drivers.raster.subset import Looks
+from sar_drivers.raster.raster import Array, Domain, is_data
+from sar_drivers.raster.window import Looks
 
 
 def cell_sums(values: Array, looks: Looks, dtype: type | None = None) -> Array:
@@ -31,7 +30,7 @@ def cell_means(values: Array, is_valid: Array, looks: Looks) -> Array:
         return np.asarray(np.divide(cell_sums(values, looks), counts, dtype=values.dtype))
 
 
-def multilook(values: Array, looks: Looks, domain: Domain, nodata: float | None) -> Array:
+def in_cells(values: Array, looks: Looks, domain: Domain, nodata: float | None) -> Array:
     """Of the same type, with the same nodata. In the domain `none`, one pixel stands for each cell."""
     if domain == "none" or looks == (1, 1):
         down, across = (
@@ -39,6 +38,8 @@ def multilook(values: Array, looks: Looks, domain: Domain, nodata: float | None)
             for size, count in zip(values.shape[-2:], looks, strict=True)
         )
         return values[..., down[:, None], across]
+    if domain == "power":  # the quick way, for nearly every pixel that is ever averaged
+        return np.asarray(np.fmax(cell_means(values, values > 0, looks), 0))
     return averaged(values, domain, nodata, lambda terms, is_valid: cell_means(terms, is_valid, looks))
 
 
@@ -46,7 +47,7 @@ def averaged(
     values: Array, domain: Domain, nodata: float | None, mean_of: Callable[[Array, Array], Array]
 ) -> Array:
     """`mean_of` takes values and their validity, as `cell_means` does."""
-    is_valid = np.isfinite(values) if nodata is None else np.isfinite(values) & (values != nodata)
+    is_valid = is_data(values, nodata)
     real = values.astype(np.result_type(values, np.float32), copy=False)
 
     def mean(terms: Array) -> Array:

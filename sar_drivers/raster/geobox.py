@@ -1,231 +1,206 @@
-"""The grid of a map: its CRS, its pixels and its extent."""
+"""Pixels that have a place on the Earth: on a map, or in radar geometry.
 
-import os
+Rows and columns count pixel centres from 0, so that a raster's outer corner lies at -0.5.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil, floor
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-import rasterio
-from rasterio.crs import CRS
-from rasterio.errors import CRSError
-from rasterio.warp import transform
+from numpy.typing import ArrayLike
 
-from sar_drivers import limits
-from sar_drivers.dem.source import horizontal_crs, open_map
-from sar_drivers.errors import ArgumentError, OutsideError, SarError
-from sar_drivers.geometry import Floats, to_ecef, unwrap_longitude
-from sar_drivers.model import MapGrid
-from sar_drivers.raster.window import Window
+from sar_drivers.geometry import Floats, Rpc, to_ecef, unwrap_longitude
+from sar_drivers.geometry.arrays import broadcast
+from sar_drivers.geometry.footprints import frame_corners, subdivided
+from sar_drivers.raster.crs import WGS84, horizontal, is_geographic, is_same, project_scene, reproject, unit_m
+from sar_drivers.raster.window import SNAP_PX, Shape, Window
 
-#: West, south, east and north, in degrees. West lies east of east across 180 degrees.
-BoundingBox = tuple[float, float, float, float]
-_METRES_A_DEGREE = 111_320.0
-# A step that a map stretches this many times more than the others jumps from one of its edges to the other.
-_TORN_SCALE = 20
-# An edge that lies within this fraction of a pixel from a grid line is on it.
-_SNAP_PX = 1e-3
+_OUTLINE_STEPS = 16
 
 
-@dataclass(frozen=True)
-class MapFrame:
-    grid: MapGrid
+class Geolocation(ABC):
+    """Arguments broadcast against each other. Only radar geometry heeds a height, by default the scene's."""
+
     rows: int
     cols: int
 
-    @property
-    def unit_m(self) -> float:
-        """The metres in a unit of the CRS."""
-        return _unit_m(CRS.from_user_input(self.grid.crs))
+    @abstractmethod
+    def to_lon_lat(
+        self, row: ArrayLike, col: ArrayLike, height_m: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def to_pixels(
+        self, lon: ArrayLike, lat: ArrayLike, height_m: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def cropped(self, window: Window, shape: Shape | None = None) -> Self:
+        """The ground of a window, in its own pixels or in so many others."""
 
     @property
-    def pixel_m(self) -> tuple[float, float]:
+    def shape(self) -> Shape:
+        return self.rows, self.cols
+
+    @property
+    def window(self) -> Window:
+        return Window(0, 0, self.rows, self.cols)
+
+    def holds(self, lon: Floats, lat: Floats, height_m: ArrayLike | None = None) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self.window.holds(*self.to_pixels(lon, lat, height_m))
+
+    def points(self, a_side: int = 17, height_m: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """Longitudes and latitudes all over it, from edge to edge."""
+        row, col = np.meshgrid(*(np.linspace(-0.5, size - 0.5, a_side) for size in self.shape))
+        return self.to_lon_lat(row.ravel(), col.ravel(), height_m)
+
+    @cached_property
+    def outline(self) -> Floats:
+        """Rows of longitude and latitude around its edge. The longitudes run on across 180 degrees."""
+        lon, lat = self.to_lon_lat(*subdivided(frame_corners(*self.shape), _OUTLINE_STEPS).T - 0.5)
+        return np.column_stack([np.unwrap(lon, period=360), lat])
+
+    @property
+    def ground_spacing_m(self) -> Floats:
         """From one row to the next, and from one column to the next."""
-        _, dx, rx, _, ry, dy = self.grid.geotransform
-        unit_m = self.unit_m
-        return float(np.hypot(rx, dy)) * unit_m, float(np.hypot(dx, ry)) * unit_m
+        lon, lat = self.outline[::_OUTLINE_STEPS].T
+        first, end_of_row, _, end_of_column = to_ecef(lon, lat, 0)
+        sides_m = np.linalg.norm([end_of_column - first, end_of_row - first], axis=1)
+        return np.asarray(sides_m / self.shape)
 
-    def cropped(self, block: Window) -> "MapFrame":
-        return MapFrame(self.grid.cropped(block.row, block.col), block.rows, block.cols)
+    def scales_on(self, geobox: "GeoBox") -> tuple[float, float]:
+        """Pixels of a map to one of ours, down and across."""
+        down, across = (self.ground_spacing_m / geobox.pixel_m).tolist()
+        return down, across
 
-    def to_lon_lat(self, line: Floats, pixel: Floats) -> tuple[Floats, Floats]:
-        """`line` and `pixel` count from the outer corner, and have one shape."""
-        x, dx, rx, y, ry, dy = self.grid.geotransform
-        east = x + pixel * dx + line * rx
-        north = y + pixel * ry + line * dy
-        lon, lat = np.array(transform(self.grid.crs, "EPSG:4326", east.ravel(), north.ravel()))
-        return lon.reshape(line.shape), lat.reshape(line.shape)
 
-    def from_lon_lat(self, lon: Floats, lat: Floats) -> Floats:
-        """Lines and pixels from the outer corner, of points that lie together."""
-        affine = np.reshape(self.grid.geotransform, (2, 3))
-        middle_x = float(affine[0] @ (1, self.cols / 2, self.rows / 2))
-        points = _project(CRS.from_user_input(self.grid.crs), lon, lat, middle_x)
-        return np.asarray(np.linalg.solve(affine[:, 1:], points - affine[:, :1])[::-1])
+@dataclass(frozen=True, eq=False)
+class RpcBox(Geolocation):
+    rpc: Rpc
+    rows: int
+    cols: int
 
-    def block_around(self, lon: Floats, lat: Floats, margin_px: int = 0) -> Window | None:
-        """The pixels that hold these points, or None if all lie outside."""
-        pixels = self.from_lon_lat(lon, lat)
-        shape = self.rows, self.cols
-        top, left = np.clip(np.floor(pixels.min(axis=1) + _SNAP_PX) - margin_px, 0, shape).astype(int)
-        bottom, right = np.clip(np.ceil(pixels.max(axis=1) - _SNAP_PX) + margin_px, 0, shape).astype(int)
-        if bottom <= top or right <= left:
-            return None
-        return Window(int(top), int(left), int(bottom - top), int(right - left))
+    def to_lon_lat(
+        self, row: ArrayLike, col: ArrayLike, height_m: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        return self.rpc.to_ground(row, col, self.rpc.height_off if height_m is None else height_m)
 
-    @property
-    def bbox(self) -> BoundingBox:
-        line, pixel = np.meshgrid(np.linspace(0, self.rows, 9), np.linspace(0, self.cols, 9))
-        lon, lat = self.to_lon_lat(line, pixel)
-        lon = unwrap_longitude(lon, lon[4, 4])
-        is_round_the_world = not np.isfinite([lon, lat]).all() or np.ptp(lon) > 180
-        if is_round_the_world:
-            return -180, -90, 180, 90
-        return float(lon.min()), max(-90, float(lat.min())), float(lon.max()), min(90, float(lat.max()))
+    def to_pixels(
+        self, lon: ArrayLike, lat: ArrayLike, height_m: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        return self.rpc.to_image(lon, lat, self.rpc.height_off if height_m is None else height_m)
+
+    def cropped(self, window: Window, shape: Shape | None = None) -> "RpcBox":
+        rows, cols = shape or window.shape
+        rpc = self.rpc.cropped(window.row, window.col, window.rows / rows, window.cols / cols)
+        return RpcBox(rpc, rows, cols)
 
 
 @dataclass(frozen=True)
-class Lattice:
-    """The lines on which a map's pixels lie, before its extent is known."""
+class GeoBox(Geolocation):
+    """The grid of a map."""
 
-    crs: CRS
-    #: In units of the CRS, for x and for y.
-    steps: tuple[float, float]
-    origin: tuple[float, float] = (0.0, 0.0)
-
-    @classmethod
-    def square(cls, crs: CRS, pixel_m: float) -> "Lattice":
-        step = pixel_m / _unit_m(crs)
-        return cls(crs, (step, step))
+    crs: str
+    #: In GDAL's order, from the outer corner of the first pixel.
+    geotransform: tuple[float, ...]
+    rows: int
+    cols: int
 
     @classmethod
-    def of_grid(cls, grid: MapGrid) -> "Lattice":
-        x, dx, _, y, _, dy = grid.geotransform
-        return cls(CRS.from_user_input(grid.crs), (abs(dx), abs(dy)), (x, y))
+    def of_dataset(cls, dataset: Any) -> "GeoBox":
+        return cls(horizontal(dataset.crs).to_wkt(), dataset.transform.to_gdal(), *dataset.shape)
 
-    def frame(self, low: Floats, high: Floats, subject: object) -> MapFrame:
-        """The whole pixels that cover an extent. `subject` is named in errors."""
-        first = [floor(cell + _SNAP_PX) for cell in (low - self.origin) / self.steps]
-        last = [ceil(cell - _SNAP_PX) for cell in (high - self.origin) / self.steps]
-        cols = last[0] - first[0]
-        rows = last[1] - first[1]
-        if min(rows, cols) < 1:
-            raise OutsideError(f"{subject}: lies outside the bounding box")
-        limits.IMAGE_SIDE.check(max(rows, cols), f"{subject}: at this resolution")
-        west = self.origin[0] + self.steps[0] * first[0]
-        north = self.origin[1] + self.steps[1] * last[1]
-        geotransform = tuple(map(float, (west, self.steps[0], 0, north, 0, -self.steps[1])))
-        return MapFrame(MapGrid(_spelled(self.crs), geotransform), rows, cols)
+    @classmethod
+    def covering(
+        cls, crs: str, low: Floats, high: Floats, steps: ArrayLike, origin: ArrayLike = 0
+    ) -> "GeoBox":
+        """North-up, with whole steps from the origin. Each argument is a pair of x and y, or one for both."""
+        low, high, steps, origin = broadcast(low, high, steps, origin)
+        first = [floor(cell + SNAP_PX) for cell in (low - origin) / steps]
+        last = [ceil(cell - SNAP_PX) for cell in (high - origin) / steps]
+        west, north = origin + steps * (first[0], last[1])
+        geotransform = tuple(map(float, (west, steps[0], 0, north, 0, -steps[1])))
+        return cls(crs, geotransform, last[1] - first[1], last[0] - first[0])
 
+    @property
+    def origin(self) -> tuple[float, float]:
+        """The x and y of the first pixel's outer corner."""
+        return self.geotransform[0], self.geotransform[3]
 
-def box_outline(box: BoundingBox) -> tuple[Floats, Floats]:
-    """Longitudes and latitudes all over a box."""
-    west, south, east, north = box
-    lon, lat = np.meshgrid(np.linspace(west, east + 360 * (east < west), 17), np.linspace(south, north, 17))
-    return lon.ravel(), lat.ravel()
+    @property
+    def steps(self) -> tuple[float, float]:
+        """The x of a step along a row, and the y of a step down a column."""
+        return self.geotransform[1], self.geotransform[5]
 
+    @property
+    def is_north_up(self) -> bool:
+        """Whether each column has one x and each row one y."""
+        return self.geotransform[2] == self.geotransform[4] == 0
 
-def zone_of(lon: Floats, lat: Floats) -> CRS:
-    """The UTM zone of the points' middle, or UPS beyond UTM's latitudes."""
-    lon = unwrap_longitude(lon, lon[0])
-    east = (lon.min() + lon.max()) / 2
-    north = (lat.min() + lat.max()) / 2
-    zone = int((east + 180) % 360 // 6) + 1 if -80 <= north <= 84 else 61
-    return CRS.from_epsg((32600 if north >= 0 else 32700) + zone)
+    @property
+    def pixel_m(self) -> tuple[float, float]:
+        """From one row to the next, and from one column to the next, in the metres of the map."""
+        _, x_by_col, x_by_row, _, y_by_col, y_by_row = self.geotransform
+        metres = unit_m(self.crs)
+        return float(np.hypot(x_by_row, y_by_row)) * metres, float(np.hypot(x_by_col, y_by_col)) * metres
 
+    @property
+    def middle_x(self) -> float:
+        return float(self.to_xy(self.rows / 2 - 0.5, self.cols / 2 - 0.5)[0])
 
-def extent_of(crs: CRS, lon: Floats, lat: Floats, near_x: float | None = None) -> tuple[Floats, Floats]:
-    """The lowest and the highest x and y. In degrees, x is kept within half a turn of `near_x`."""
-    points = _project(crs, lon, lat, near_x)
-    return points.min(axis=1), points.max(axis=1)
+    def to_xy(self, row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
+        row, col = broadcast(row, col)
+        west, x_by_col, x_by_row, north, y_by_col, y_by_row = self.geotransform
+        x = west + (col + 0.5) * x_by_col + (row + 0.5) * x_by_row
+        y = north + (col + 0.5) * y_by_col + (row + 0.5) * y_by_row
+        return x, y
 
+    def from_xy(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        west, x_by_col, x_by_row, north, y_by_col, y_by_row = self.geotransform
+        area = x_by_col * y_by_row - x_by_row * y_by_col
+        row = ((y - north) * x_by_col - (x - west) * y_by_col) / area
+        col = ((x - west) * y_by_row - (y - north) * x_by_row) / area
+        return row - 0.5, col - 0.5
 
-def longest_side_m(crs: CRS, low: Floats, high: Floats) -> float:
-    return float((high - low).max()) * _unit_m(crs)
+    def to_lon_lat(
+        self, row: ArrayLike, col: ArrayLike, height_m: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        return reproject(self.crs, WGS84, *self.to_xy(row, col))
 
+    def to_pixels(
+        self, lon: ArrayLike, lat: ArrayLike, height_m: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        x, y = reproject(WGS84, self.crs, *broadcast(lon, lat))
+        return self.from_xy(unwrap_longitude(x, self.middle_x) if is_geographic(self.crs) else x, y)
 
-def crs_text(crs: Any) -> str:
-    """`EPSG:<code>` or WKT, from anything that names a map's CRS."""
-    given = f"EPSG:{crs}" if str(crs).isdigit() else crs
-    try:
-        with rasterio.Env():  # or GDAL prints its own complaint
-            parsed = CRS.from_user_input(given)
-    except (CRSError, ValueError, TypeError):
-        parsed = None
-    if not parsed or not (parsed.is_projected or parsed.is_geographic):
-        raise SarError(f"{crs!s:.80} is no map CRS; --crs takes one such as EPSG:32633")
-    return _spelled(horizontal_crs(parsed))
+    def scene_pixels(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """As `to_pixels`, for points that must stay together. Raises SarError if the CRS parts them."""
+        return self.from_xy(*project_scene(self.crs, lon, lat, self.middle_x))
 
+    def window_around(self, lon: Floats, lat: Floats, margin_px: int = 0) -> Window | None:
+        """The pixels that hold a scene's points, or None if all lie to one side."""
+        return Window.holding(*self.scene_pixels(lon, lat)).grown(margin_px).intersection(self.window)
 
-def frame_like(raster: Any) -> MapFrame:
-    """The grid of a file, a rasterio dataset, an xarray object or an odc-geo GeoBox."""
-    if isinstance(raster, MapFrame):
-        return raster
-    if isinstance(raster, str | os.PathLike):
-        with open_map(os.fsdecode(raster), "map for --like") as dataset:
-            return frame_like(dataset)
-    if hasattr(raster, "coords") and hasattr(raster, "attrs"):
-        return _frame_of_xarray(raster)
-    crs, affine = getattr(raster, "crs", None), getattr(raster, "transform", None)
-    if not crs or not hasattr(affine, "to_gdal") or affine is None or affine.is_identity:
-        raise ArgumentError(
-            "--like takes a map: the path of a raster with a CRS and a geotransform, such a rasterio dataset "
-            f"or xarray object, or a GeoBox; not {raster!r:.80}"
-        )
-    rows, cols = raster.shape
-    return MapFrame(MapGrid(crs_text(crs), tuple(map(float, affine.to_gdal()))), int(rows), int(cols))
+    def cropped(self, window: Window, shape: Shape | None = None) -> "GeoBox":
+        rows, cols = shape or window.shape
+        geotransform = self.scaled(window.row, window.col, window.rows / rows, window.cols / cols)
+        return GeoBox(self.crs, geotransform, rows, cols)
 
+    def scaled(self, row: int, col: int, down: float, across: float) -> tuple[float, ...]:
+        """The geotransform of one that starts at this pixel, and whose pixels each span so many of ours."""
+        west, north = map(float, self.to_xy(row - 0.5, col - 0.5))
+        _, x_by_col, x_by_row, _, y_by_col, y_by_row = self.geotransform
+        return west, x_by_col * across, x_by_row * down, north, y_by_col * across, y_by_row * down
 
-def _frame_of_xarray(data: Any) -> MapFrame:
-    """From the coordinates, since the stored geotransform is stale in a slice."""
-    crs = _crs_of_xarray(data)
-    pairs = ("y", "x"), ("latitude", "longitude")
-    names = next((pair for pair in pairs if set(pair) <= set(data.dims)), ())
-    axes = [np.asarray(data.coords[name], np.float64) for name in names if name in data.coords]
-    steps = [(axis[-1] - axis[0]) / (len(axis) - 1) for axis in axes if len(axis) > 1]
-    if len(steps) < 2 or not all(np.allclose(np.diff(a), s) for a, s in zip(axes, steps, strict=True)):
-        raise ArgumentError(
-            "--like takes an xarray object only with evenly spaced x and y, two or more of each"
-        )
-    (y, x), (dy, dx) = axes, steps
-    geotransform = tuple(map(float, (x[0] - dx / 2, dx, 0, y[0] - dy / 2, 0, dy)))
-    return MapFrame(MapGrid(crs, geotransform), len(y), len(x))
-
-
-def _crs_of_xarray(data: Any) -> str:
-    """That of its grid mapping, as the CF conventions have it, under any name."""
-    variables = data.variables if hasattr(data, "data_vars") else data.coords
-    texts = {each.attrs.get("crs_wkt") or each.attrs.get("spatial_ref") for each in variables.values()}
-    found = {crs_text(text) for text in texts if text}
-    if len(found) != 1:
-        raise ArgumentError(
-            "--like takes an xarray object only if it is a map with one CRS, as `rio.write_crs` records it, "
-            "and its x and y are the centres of its pixels"
-        )
-    return found.pop()
-
-
-def _spelled(crs: CRS) -> str:
-    code = crs.to_epsg(100)
-    return f"EPSG:{code}" if code else str(crs.to_wkt())
-
-
-def _unit_m(crs: CRS) -> float:
-    return _METRES_A_DEGREE if crs.is_geographic else float(crs.linear_units_factor[1])
-
-
-def _project(crs: CRS, lon: Floats, lat: Floats, near_x: float | None) -> Floats:
-    x, y = np.array(transform("EPSG:4326", crs, lon, lat))
-    if not np.isfinite([x, y]).all():
-        raise SarError(f"{crs}: this CRS does not reach the scene")
-    if crs.is_geographic:
-        x = unwrap_longitude(x, x[0])
-        if near_x is not None:
-            x += unwrap_longitude(x.mean(), near_x) - x.mean()
-        return np.array([x, y])
-    ground_m = np.linalg.norm(np.diff(to_ecef(lon, lat, 0), axis=0), axis=1)
-    if (is_step := ground_m > 1).any():
-        scales = np.hypot(np.diff(x), np.diff(y))[is_step] / ground_m[is_step]
-        if scales.max() > _TORN_SCALE * np.median(scales):
-            raise SarError(f"{crs}: the edge of this CRS cuts the scene in two; give another, or none")
-    return np.array([x, y])
+    def shares_pixels_with(self, other: "GeoBox") -> bool:
+        """Whether each of our pixels is exactly one of the other's, were that large enough."""
+        if not is_same(self.crs, other.crs):
+            return False
+        corners = np.array([[0, self.rows, 0], [0, 0, self.cols]])
+        places = np.array(other.from_xy(*self.to_xy(*corners)))
+        whole_pixels = places[:, :1].round() + np.sign(places - places[:, :1]) * corners
+        return bool(np.abs(places - whole_pixels).max() < SNAP_PX)

@@ -1,111 +1,80 @@
-"""Rasters that are read and written block by block, through GDAL."""
+"""Writing rasters as tiled GeoTIFFs, block by block."""
 
 import shutil
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
 from math import ceil
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import rasterio
-from numpy.typing import NDArray
-from rasterio._err import CPLE_BaseError
 from rasterio.dtypes import dtype_fwd, typename_rev
+from rasterio.io import MemoryFile
 
-from sar_drivers.errors import SarError, cause
-from sar_drivers.parallel import PerThread, in_order
+from sar_drivers.parallel import in_order
 from sar_drivers.progress import tracked
-from sar_drivers.raster.window import Window
+from sar_drivers.raster.gdal import quiet_gdal
+from sar_drivers.raster.geobox import GeoBox
+from sar_drivers.raster.raster import TILE, Array, Raster, sample_bytes
+from sar_drivers.raster.window import Shape, Window
 
-Array = NDArray[Any]
-TILE = 256
-_CACHE_BYTES = 48 << 20
-_NO_SIDE_FILES = {"GDAL_PAM_ENABLED": False, "CPL_VSIL_GZIP_WRITE_PROPERTIES": False}
-#: rasterio refuses these as options.
-_SET_BY_SESSION = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY")
-
-
-@dataclass(frozen=True)
-class Layout:
-    rows: int
-    cols: int
-    bands: int
-    #: GDAL's name.
-    dtype: str
-    nodata: float | None
-
-    @property
-    def tiled_bytes(self) -> int:
-        item_bytes = 4 if self.dtype == "CInt16" else np.dtype(dtype_fwd[typename_rev[self.dtype]]).itemsize
-        return -(-self.rows // TILE) * -(-self.cols // TILE) * TILE * TILE * self.bands * item_bytes
+#: For smooth fields. Speckle does not compress.
+DEFLATED: dict[str, Any] = {"compress": "deflate", "zlevel": 1, "sparse_ok": True, "bigtiff": "if_safer"}
 
 
-@contextmanager
-def gdal_session(file: object) -> Iterator[None]:
-    """GDAL with a small cache and no side files, and with its errors as SarError about `file`."""
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, **_NO_SIDE_FILES):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with gdal_errors(file):
-            yield
+def create(name: Path | str, raster: Raster, geobox: GeoBox | None = None, **options: Any) -> Any:
+    """An empty GeoTIFF of the raster's size and type. `options` are rasterio's."""
+    profile = {"height": raster.shape[0], "width": raster.shape[1], "count": raster.bands}
+    layout = {"tiled": True, "interleave": "band", "blockxsize": TILE, "blockysize": TILE}
+    if geobox:
+        options |= {"crs": geobox.crs, "transform": rasterio.Affine.from_gdal(*geobox.geotransform)}
+    if options.get("compress") and raster.dtype == "Float32":
+        options.setdefault("predictor", 3)
+    dtype = dtype_fwd[typename_rev[raster.dtype]]
+    return rasterio.open(name, "w", "GTiff", dtype=dtype, nodata=raster.nodata, **profile, **layout | options)
 
 
-@contextmanager
-def gdal_errors(file: object, settings: Mapping[str, str] | None = None) -> Iterator[None]:
-    """For any thread: GDAL with no side files, and with its errors as SarError about `file`."""
-    options = {name: value for name, value in (settings or {}).items() if name not in _SET_BY_SESSION}
-    try:
-        with rasterio.Env(**_NO_SIDE_FILES, **options):
-            yield
-    except (rasterio.errors.RasterioError, CPLE_BaseError) as error:
-        root: BaseException = error
-        while root.__cause__:
-            root = root.__cause__
-        raise SarError(f"{file}: GDAL failed: {cause(root)}") from None
-
-
-@contextmanager
-def shared_reader(path: Path | str) -> Iterator[Callable[[Window], Array]]:
-    """Reads all the bands of a block, from any thread."""
-    datasets = PerThread(lambda: rasterio.open(path, sharing=False))
-
-    def read(block: Window) -> Array:
-        with rasterio.Env(**_NO_SIDE_FILES):  # a new thread has no handler for GDAL's messages
-            return np.asarray(datasets.get().read(window=block.window))
-
-    try:
-        yield read
-    finally:
-        for dataset in datasets.made.values():
-            dataset.close()
-
-
-def write_blocks(
-    path: Path,
-    layout: Layout,
-    compute: Callable[[Window], Array],
+def write_geotiffs(
+    rasters: Mapping[Path, Raster],
     description: str,
-    shape: tuple[int, int] = (TILE, 8 * TILE),
+    blocks: Sequence[Window] | None = None,
+    *,
+    on_threads: bool = True,
+    **options: Any,
 ) -> None:
-    """A tiled GeoTIFF whose blocks of (bands, rows, cols), of at most `shape`, come from `compute`."""
-    require_room(path, layout.tiled_bytes)
-    blocks = Window(0, 0, layout.rows, layout.cols).split(*shape)
-    profile = {"height": layout.rows, "width": layout.cols, "count": layout.bands, "nodata": layout.nodata}
-    profile |= {"dtype": dtype_fwd[typename_rev[layout.dtype]], "blockxsize": TILE, "blockysize": TILE}
+    """Rasters of one size, a block of each at a time. `options` are those of `create`."""
+    blocks = next(iter(rasters.values())).blocks if blocks is None else blocks
+
+    def read(block: Window) -> list[Array]:
+        return [raster.read(block) for raster in rasters.values()]
+
     with ExitStack() as stack:
-        tiff = stack.enter_context(
-            rasterio.open(path, "w", driver="GTiff", tiled=True, interleave="band", **profile)
-        )
-        results = stack.enter_context(closing(in_order(compute, blocks)))
-        for block, values in stack.enter_context(
-            closing(tracked(zip(blocks, results, strict=True), description, len(blocks)))
-        ):
-            tiff.write(values, window=block.window)
-    # GDAL writes its last blocks on closing, where rasterio lets a full disk pass in silence.
-    if path.stat().st_size < layout.tiled_bytes:
-        raise OSError("the file came out short; is the disk full?")
+        stack.enter_context(quiet_gdal())
+        tiffs = [stack.enter_context(create(path, raster, **options)) for path, raster in rasters.items()]
+        results = stack.enter_context(closing(in_order(read, blocks))) if on_threads else map(read, blocks)
+        steps = stack.enter_context(closing(tracked(results, description, len(blocks))))
+        for block, arrays in zip(blocks, steps, strict=True):
+            for tiff, values in zip(tiffs, arrays, strict=True):
+                tiff.write(values, window=block.spans)
+    for path in rasters:
+        _require_whole(path)
+
+
+def geotiff_bytes(
+    raster: Raster, geobox: GeoBox | None = None, tags: Mapping[str, str] | None = None
+) -> bytes:
+    """A smooth field, compressed in memory."""
+    with quiet_gdal(), MemoryFile() as memory:
+        with create(memory.name, raster, geobox, **DEFLATED) as tiff:
+            tiff.update_tags(**tags or {})
+            for block in raster.blocks:
+                tiff.write(raster.read(block), window=block.spans)
+        return bytes(memory.getbuffer())
+
+
+def tiled_bytes(shape: Shape, bands: int, dtype: str) -> int:
+    """Without compression."""
+    return Window(0, 0, *shape).in_cells((TILE, TILE)).size * TILE**2 * bands * sample_bytes(dtype)
 
 
 def require_room(path: Path, size: int) -> None:
@@ -117,3 +86,12 @@ def require_room(path: Path, size: int) -> None:
     with path.open("wb") as probe:
         probe.truncate(size)
     path.unlink()
+
+
+def _require_whole(path: Path) -> None:
+    """GDAL writes its last tiles on closing, where rasterio lets a full disk pass in silence."""
+    size = path.stat().st_size
+    with path.open("ab") as file:
+        file.write(bytes(1 << 13))
+        file.flush()
+        file.truncate(size)

@@ -1,10 +1,11 @@
-"""Values of an array between its pixels, fast enough for every pixel of a map."""
+"""Values of an array at scattered points between its pixels."""
 
 from copy import copy
 
 import numpy as np
 
-from sar_drivers.raster.geotiff import Array
+from sar_drivers.geometry import Floats
+from sar_drivers.raster.raster import Array
 
 #: Float32 counts the pixels of an array of up to this size exactly.
 LARGEST_ARRAY = 1 << 24
@@ -12,8 +13,20 @@ LARGEST_ARRAY = 1 << 24
 STRIP_SIZE = 1 << 16
 
 
+def bilinear(values: Array, row: Floats, col: Floats) -> Floats:
+    """In double precision, and level beyond the array's edges."""
+    last_row, last_col = values.shape[0] - 1, values.shape[1] - 1
+    row = np.clip(np.nan_to_num(row), 0, last_row)
+    col = np.clip(np.nan_to_num(col), 0, last_col)
+    top, left = row.astype(int), col.astype(int)
+    bottom, right = np.minimum(top + 1, last_row), np.minimum(left + 1, last_col)
+    upper = values[top, left] + (col - left) * (values[top, right] - values[top, left])
+    lower = values[bottom, left] + (col - left) * (values[bottom, right] - values[bottom, left])
+    return np.asarray(upper + (row - top) * (lower - upper))
+
+
 class Bilinear:
-    """Points in arrays of one width. They count pixel centres from 0, and stop short of the last ones."""
+    """The same, tuned for every pixel of a map: points in arrays of one width, short of their last pixels."""
 
     def __init__(self, row: Array, col: Array, width: int) -> None:
         """`row` and `col` are Float32, and are overwritten."""

@@ -4,67 +4,24 @@ GDAL stretches an overview over exactly the image. Along an odd side its cells a
 than two pixels wide. Cells of two would put the far end of the image up to a whole cell out of place.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import ceil
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from sar_drivers.model import Product
-from sar_drivers.pixels.power import verify_pixels
-from sar_drivers.pixels.stored import Reader
-from sar_drivers.planning.images import LayerViews
-from sar_drivers.planning.recipes import Domain
-from sar_drivers.radiometry.calibrate import block_shape, read_in_steps, view_reader
 from sar_drivers.raster.averaging import averaged
-from sar_drivers.raster.geotiff import Array, Layout, gdal_session, shared_reader, write_blocks
-from sar_drivers.raster.subset import Looks, Subset
-from sar_drivers.raster.window import Window
+from sar_drivers.raster.raster import TILE, Array, Raster
+from sar_drivers.raster.window import Window, reduced_shape
 
 
-def write_multilooks(product: Product, views: LayerViews, power: str, targets: Mapping[int, Path]) -> None:
-    """The mean of POWER or FLATTENED_POWER for factors of 2, 4, 8 and so on, in one pass over the pixels."""
-    layer = views.layer
-    first, *others = (targets[factor] for factor in sorted(targets))
-    verify_pixels([layer])
-    full = Layout(layer.rows, layer.cols, 1, "Float32", 0)
-    with gdal_session(product.main_file), TemporaryDirectory(dir=first.parent) as scratch:
-        finest = Path(scratch, "power.tif")
-        with view_reader(views, power, Subset(Window(0, 0, layer.rows, layer.cols), Looks())) as read:
-            halved = halved_reader(read, full, "linear")
-            write_blocks(
-                finest,
-                half_layout(full),
-                lambda cells: read_in_steps(halved, layer, Looks(2, 2), cells)[None],
-                "Computing power",
-                block_shape(Looks(2, 2)),
-            )
-        _write_halves(finest.replace(first), half_layout(full), "linear", others)
+def halved(raster: Raster) -> Raster:
+    """The next overview."""
+    rows, cols = raster.shape
 
-
-def _write_halves(source: Path, layout: Layout, domain: Domain, targets: Sequence[Path]) -> None:
-    """Each target is half the size of the one before."""
-    for target in targets:
-        with shared_reader(source) as read:
-            write_blocks(
-                target, half_layout(layout), halved_reader(read, layout, domain), "Overviews", (256, 512)
-            )
-        layout, source = half_layout(layout), target
-
-
-def half_layout(layout: Layout) -> Layout:
-    return replace(layout, rows=ceil(layout.rows / 2), cols=ceil(layout.cols / 2))
-
-
-def halved_reader(read: Reader, layout: Layout, domain: Domain) -> Reader:
-    """Reads the cells of the next level. `layout` is that of what `read` gives."""
-
-    def read_cells(cells: Window) -> Array:
-        down, across = _Span(cells.row, cells.rows, layout.rows), _Span(cells.col, cells.cols, layout.cols)
-        values = read(Window(down.start, across.start, down.length, across.length))
-        if domain == "none":
+    def read(cells: Window) -> Array:
+        down, across = _Span(cells.row, cells.rows, rows), _Span(cells.col, cells.cols, cols)
+        values = raster.read(Window(down.start, across.start, down.length, across.length))
+        if raster.domain == "none":
             return values[..., down.middles[:, None], across.middles]
 
         def sums(terms: Array) -> Array:
@@ -75,9 +32,15 @@ def halved_reader(read: Reader, layout: Layout, domain: Domain) -> Reader:
             with np.errstate(invalid="ignore"):
                 return np.asarray(sums(terms) / area)
 
-        return averaged(values, domain, layout.nodata, mean_of)
+        return averaged(values, raster.domain, raster.nodata, mean_of)
 
-    return read_cells
+    return replace(
+        raster,
+        shape=reduced_shape(raster.shape, 2),
+        read=read,
+        block_shape=(TILE, 2 * TILE),
+        may_have_data=lambda cells: raster.may_have_data(cells.in_pixels((2, 2)).grown(1)),
+    )
 
 
 class _Span:

@@ -1,100 +1,79 @@
-"""The head of a Cloud Optimized GeoTIFF: the directories of all its levels, before any tile."""
+"""The head of a tiled TIFF whose tiles we write ourselves: the directories of all its levels."""
 
-import logging
 import struct
-from collections.abc import Sequence
-from math import ceil
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import tifffile
+from numpy.typing import ArrayLike
 
-from sar_drivers.raster.geotiff import TILE
+from sar_drivers.raster.window import Shape
 
-_SUBFILE_TYPE, _WIDTH, _LENGTH, _TILE_OFFSETS, _TILE_BYTE_COUNTS = 254, 256, 257, 324, 325
-_NODATA = 42113
-# From here on, tags hold georeferencing and metadata, which an overview takes from the full image.
-_FIRST_PRIVATE_TAG = 32768
-_LONG, _LONG8 = 4, 16
-# What tells GDAL that it may count on the layout.
-_PROMISES = (
-    b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
-    b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
-)
-_GHOST = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n%s" % (len(_PROMISES), _PROMISES)
-# It would print a complaint about the NaN that is a complex band's nodata.
-logging.getLogger("tifffile").addHandler(logging.NullHandler())
+SHORT, LONG, LONG8 = 3, 4, 16
+_WIDTH, _LENGTH, _TILE_OFFSETS, _TILE_BYTE_COUNTS = 256, 257, 324, 325
 
 
-class _Tag(NamedTuple):
+class Tag(NamedTuple):
     kind: int
     items: int
     content: bytes
 
+    @classmethod
+    def of(cls, values: ArrayLike, kind: int = LONG) -> "Tag":
+        numbers = np.asarray(values, {SHORT: "<u2", LONG: "<u4", LONG8: "<u8"}[kind])
+        return cls(kind, numbers.size, numbers.tobytes())
 
-def _numbers(values: Sequence[int], kind: int = _LONG) -> _Tag:
-    return _Tag(kind, len(values), np.array(values, "<u8" if kind == _LONG8 else "<u4").tobytes())
+
+class Directory(NamedTuple):
+    """Of one level."""
+
+    #: By their codes. Those of the size and of the tiles' places are added.
+    tags: Mapping[int, Tag]
+    shape: Shape
+    #: For each tile, its offset from the end of the head, and its size.
+    tiles: np.ndarray
+
+
+def tiff_head(directories: Sequence[Directory], *, is_big: bool = False, ghost: bytes = b"") -> bytes:
+    """Little-endian, with `ghost` after the signature. Its length does not depend on where the tiles lie."""
+
+    def encoded(start: int) -> bytes:
+        levels = [
+            {
+                **tags,
+                _WIDTH: Tag.of(cols),
+                _LENGTH: Tag.of(rows),
+                _TILE_OFFSETS: Tag.of(tiles[:, 0] + start, LONG8 if is_big else LONG),
+                _TILE_BYTE_COUNTS: Tag.of(tiles[:, 1]),
+            }
+            for tags, (rows, cols), tiles in directories
+        ]
+        return _encoded(levels, is_big, _even(ghost))
+
+    return encoded(len(encoded(0)))
+
+
+def _encoded(levels: Sequence[Mapping[int, Tag]], is_big: bool, ghost: bytes) -> bytes:
+    word = "Q" if is_big else "I"
+    count_format = "<Q" if is_big else "<H"
+    entry = struct.Struct(f"<HH{word}{struct.calcsize(word)}s")
+    signature = b"II+\0\x08\0\0\0" if is_big else b"II*\0"
+    lengths = [struct.calcsize(count_format + word) + entry.size * len(tags) for tags in levels]
+    first = len(signature) + struct.calcsize(word) + len(ghost)
+    starts = [first + sum(lengths[:level]) for level in range(len(levels))]
+    head = bytearray(signature + struct.pack(f"<{word}", first) + ghost)
+    values = bytearray()
+    for tags, following in zip(levels, [*starts[1:], 0], strict=True):
+        head += struct.pack(count_format, len(tags))
+        for code, tag in sorted(tags.items()):
+            field = tag.content
+            if len(field) > struct.calcsize(word):
+                field = struct.pack(f"<{word}", first + sum(lengths) + len(values))
+                values += _even(tag.content)
+            head += entry.pack(code, tag.kind, tag.items, field)
+        head += struct.pack(f"<{word}", following)
+    return bytes(head + values)
 
 
 def _even(content: bytes) -> bytes:
     return content + b"\0" * (len(content) % 2)
-
-
-class Directories:
-    def __init__(self, template: Path, shapes: Sequence[tuple[int, int]], bands: int) -> None:
-        """`template` is a little-endian TIFF with the right tags, but for its size. Full size comes first."""
-        content = template.read_bytes()
-        with tifffile.TiffFile(template) as tiff:
-            self._is_big = tiff.is_bigtiff
-            self._tags = {
-                tag.code: _Tag(int(tag.dtype), tag.count, content[tag.valueoffset :][: tag.valuebytecount])
-                for tag in tiff.pages.first.tags
-            }
-        self._shapes = shapes
-        self._counts = [bands * ceil(rows / TILE) * ceil(cols / TILE) for rows, cols in shapes]
-        self._offsets: list[list[int]] = [[] for _ in shapes]
-        self._sizes: list[list[int]] = [[] for _ in shapes]
-        #: It does not depend on where the tiles lie.
-        self.size = len(self.encoded())
-
-    def add_tile(self, level: int, offset: int, size: int) -> None:
-        """Band by band, and row by row."""
-        self._offsets[level].append(offset)
-        self._sizes[level].append(size)
-
-    def encoded(self) -> bytes:
-        word = "Q" if self._is_big else "I"
-        count_format = "<Q" if self._is_big else "<H"
-        entry = struct.Struct(f"<HH{word}{struct.calcsize(word)}s")
-        signature = b"II+\0\x08\0\0\0" if self._is_big else b"II*\0"
-        ghost = _even(_GHOST)
-        levels = [self._level(level) for level in range(len(self._shapes))]
-        lengths = [struct.calcsize(count_format + word) + entry.size * len(tags) for tags in levels]
-        first = len(signature) + struct.calcsize(word) + len(ghost)
-        starts = [first + sum(lengths[:level]) for level in range(len(levels))]
-        head = bytearray(signature + struct.pack(f"<{word}", first) + ghost)
-        values = bytearray()
-        for tags, following in zip(levels, [*starts[1:], 0], strict=True):
-            head += struct.pack(count_format, len(tags))
-            for code, tag in sorted(tags.items()):
-                field = tag.content
-                if len(field) > struct.calcsize(word):
-                    field = struct.pack(f"<{word}", first + sum(lengths) + len(values))
-                    values += _even(tag.content)
-                head += entry.pack(code, tag.kind, tag.items, field)
-            head += struct.pack(f"<{word}", following)
-        return bytes(head + values)
-
-    def _level(self, level: int) -> dict[int, _Tag]:
-        tags = dict(self._tags)
-        if level:
-            tags = {code: tag for code, tag in tags.items() if code < _FIRST_PRIVATE_TAG or code == _NODATA}
-            tags[_SUBFILE_TYPE] = _numbers([1])
-        rows, cols = self._shapes[level]
-        unknown = [0] * self._counts[level]
-        tags[_WIDTH] = _numbers([cols])
-        tags[_LENGTH] = _numbers([rows])
-        tags[_TILE_OFFSETS] = _numbers(self._offsets[level] or unknown, _LONG8 if self._is_big else _LONG)
-        tags[_TILE_BYTE_COUNTS] = _numbers(self._sizes[level] or unknown)
-        return tags

@@ -1,46 +1,95 @@
-"""The tiles that were read last, shared by all threads and all images, in bounded memory."""
+"""The tiles that were read last, in bounded memory. Each is made once, whichever threads ask for it."""
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from numpy.typing import NDArray
-
-Tile = tuple[NDArray[Any], NDArray[Any]]
+K = TypeVar("K", bound=Hashable)
+V = TypeVar("V")
 Step = Callable[[], None]
-# Two rows of tiles across a stripmap scene.
-_MOST_BYTES = 72 << 20
+#: Steps of a tile that is being made. None tells the threads that wait for it that there are no more.
+_Steps = SimpleQueue[tuple[Step, Future[None]] | None]
 
 
-class Crew:
-    """The threads that want one tile. Neighbouring blocks lie in the same tile, so they would only wait."""
+def _array_bytes(tile: Any) -> int:
+    return int(tile.nbytes)
 
-    def __init__(self) -> None:
-        self._steps = SimpleQueue[tuple[Step, Future[None]] | None]()
 
-    def run(self, steps: Iterable[Step]) -> None:
-        """For the thread that makes the tile. Returns when all the steps are done."""
+class TileCache(Generic[K, V]):
+    """A copy of it starts empty."""
+
+    def __init__(self, most_bytes: int, size_of: Callable[[V], int] = _array_bytes) -> None:
+        self._most_bytes = most_bytes
+        self._size_of = size_of
+        self._bytes = 0
+        self._lock = threading.Lock()
+        self._tiles = OrderedDict[K, V]()
+        self._under_way: dict[K, _Steps] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TileCache, (self._most_bytes, self._size_of)
+
+    def find(self, key: K) -> V | None:
+        with self._lock:
+            if key in self._tiles:
+                self._tiles.move_to_end(key)
+            return self._tiles.get(key)
+
+    def keep(self, key: K, tile: V) -> V:
+        with self._lock:
+            self._bytes += 0 if key in self._tiles else self._size_of(tile)
+            self._tiles[key] = tile
+            while self._bytes > self._most_bytes and len(self._tiles) > 1:
+                self._bytes -= self._size_of(self._tiles.popitem(last=False)[1])
+        return tile
+
+    def get(self, key: K, make: Callable[[K], V]) -> V:
+        while (tile := self.find(key)) is None:
+            ours = _Steps()
+            with self._lock:
+                if key in self._tiles:
+                    continue
+                steps = self._under_way.setdefault(key, ours)
+            if steps is ours:
+                return self._made(key, make)
+            while job := steps.get():
+                _do(*job)
+            steps.put(None)
+        return tile
+
+    def each(self, keys: Iterable[K], make: Callable[[K], V]) -> Iterator[tuple[K, V]]:
+        """Tiles that another thread is making come last, so that both have work."""
+        awaited = []
+        for key in keys:
+            if key in self._under_way:
+                awaited.append(key)
+            else:
+                yield key, self.get(key, make)
+        for key in awaited:
+            yield key, self.get(key, make)
+
+    def share(self, key: K, steps: Iterable[Step]) -> None:
+        """For the thread that makes a tile: do these steps together with the threads that wait for it."""
+        queue = self._under_way[key]
         jobs = [(step, Future[None]()) for step in steps]
         for job in jobs:
-            self._steps.put(job)
+            queue.put(job)
         with suppress(Empty):
-            while taken := self._steps.get_nowait():
+            while taken := queue.get_nowait():
                 _do(*taken)
         for _, outcome in jobs:
             outcome.result()
 
-    def help(self) -> None:
-        """For the others. Returns when the tile is made or has failed."""
-        while taken := self._steps.get():
-            _do(*taken)
-        self.dismiss()
-
-    def dismiss(self) -> None:
-        self._steps.put(None)
+    def _made(self, key: K, make: Callable[[K], V]) -> V:
+        try:
+            return self.keep(key, make(key))
+        finally:
+            with self._lock:
+                self._under_way.pop(key).put(None)
 
 
 def _do(step: Step, outcome: Future[None]) -> None:
@@ -50,37 +99,3 @@ def _do(step: Step, outcome: Future[None]) -> None:
         outcome.set_exception(error)
         raise
     outcome.set_result(None)
-
-
-_lock = threading.Lock()
-_tiles: OrderedDict[Hashable, Tile] = OrderedDict()
-_crews: dict[Hashable, Crew] = {}
-
-
-def cached_tile(key: Hashable, make: Callable[[Crew], Tile]) -> Tile:
-    while True:
-        with _lock:
-            if key in _tiles:
-                _tiles.move_to_end(key)
-                return _tiles[key]
-            is_first = key not in _crews
-            crew = _crews.setdefault(key, Crew())
-        if is_first:
-            break
-        crew.help()
-    try:
-        tile = make(crew)
-        _keep(key, tile)
-        return tile
-    finally:
-        with _lock:
-            del _crews[key]
-        crew.dismiss()
-
-
-def _keep(key: Hashable, tile: Tile) -> None:
-    with _lock:
-        _tiles[key] = tile
-        size = sum(part.nbytes for kept in _tiles.values() for part in kept)
-        while size > _MOST_BYTES:
-            size -= sum(part.nbytes for part in _tiles.popitem(last=False)[1])

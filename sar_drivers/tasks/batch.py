@@ -12,7 +12,7 @@ from sar_drivers.files import locate
 from sar_drivers.formats import Found
 from sar_drivers.outputs.manifest import ViewFile
 from sar_drivers.tasks.convert import convert
-from sar_drivers.vrt.image.options import VrtRequest
+from sar_drivers.vrt.image.options import Conversion
 
 _CONNECT_TIMEOUT_S = 10
 
@@ -24,7 +24,7 @@ class Job:
     format: str
     address: str
     directory: Path
-    request: VrtRequest
+    conversion: Conversion
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ def run_job(job: Job) -> Result:
     with warnings.catch_warnings(), speaking_in_flags(), recording() as heard:
         warnings.simplefilter("ignore", SarWarning)  # they travel in the result
         try:
-            outputs, was_current = convert(Found(job.format, locate(job.address)), job.directory, job.request)
+            outputs, was_current = convert(
+                Found(job.format, locate(job.address)), job.directory, job.conversion
+            )
         except SarError as error:
             return Result(job, error=str(error))
         except Exception as error:  # one product's surprise must not end a run over thousands

@@ -3,7 +3,6 @@
 import html
 import json
 import os
-import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,15 +14,15 @@ from sar_drivers.files.system import command_line
 from sar_drivers.formats import read_product
 from sar_drivers.outputs.dem_record import changed_dems
 from sar_drivers.outputs.manifest import MANIFEST_NAME, NEEDS_NAME, Manifest, SourceRecord, source_location
+from sar_drivers.outputs.ownership import MARK_ITEM, support_named_in
 from sar_drivers.outputs.status import is_unfinished, lost_files, reading_digest
 from sar_drivers.outputs.superseded import is_superseded
+from sar_drivers.outputs.support import RECORD_NAME, STACK_FOLDERS, recorded_files
 from sar_drivers.tasks.arguments import PathLike
-from sar_drivers.vrt.image.options import VrtRequest
-from sar_drivers.vrt.stack import FOLDER_PATTERN, RECORD_NAME, recorded_files
+from sar_drivers.vrt.image.options import Conversion
 
 _SEARCHED_FOLDERS = 2000
 _LARGEST_VRT_BYTES = 16 << 20
-_MAP_FOLDER = re.compile(r'relativeToVRT="1">([^/<]*_support/(?:map|stack)-[0-9a-f]{8})/')
 
 
 class Report(NamedTuple):
@@ -87,20 +86,21 @@ def _records_below(top: Path) -> tuple[list[Path], list[Path]]:
             if not any(is_superseded(folder) for folder in (path, *path.parents) if top in folder.parents)
         ]
 
-    return current(f"**/support/*/{MANIFEST_NAME}"), current(f"**/*_support/{FOLDER_PATTERN}")
+    return current(f"**/support/*/{MANIFEST_NAME}"), current(f"**/*_support/{STACK_FOLDERS}")
 
 
 def _records_of(vrt: Path) -> tuple[list[Path], list[Path]]:
     """The same for one view, map or stack, which may have been renamed."""
     try:
         with vrt.open("rb") as file:
-            text = html.unescape(file.read(_LARGEST_VRT_BYTES).decode(errors="surrogateescape"))
+            content = file.read(_LARGEST_VRT_BYTES)
     except OSError as error:
         raise SarError(f"{vrt}: cannot be read: {cause(error)}") from error
-    if named := _MAP_FOLDER.search(text):
-        folder = vrt.parent / named[1]
-        return _records_below(folder)[0], [folder] if folder.is_dir() and folder.match(FOLDER_PATTERN) else []
-    if "SAR_DRIVERS_FILE" not in text:
+    if named := support_named_in(content):
+        folder = vrt.parent / named
+        return _records_below(folder)[0], [folder] if folder.is_dir() and folder.match(STACK_FOLDERS) else []
+    text = html.unescape(content.decode(errors="surrogateescape"))
+    if MARK_ITEM not in text:
         return [], []
     manifests = sorted(vrt.parent.glob(f"support/*/{MANIFEST_NAME}"))
     return [
@@ -126,14 +126,14 @@ def _problems(manifest: Manifest, directory: Path) -> list[str]:
 
     def remedy(main: object = files[0]) -> str:
         if needs.exists():
-            command = "stack" if directory.parents[1].match(FOLDER_PATTERN) else "geocode"
+            command = "stack" if directory.parents[1].match(STACK_FOLDERS) else "geocode"
             return f"run `sar-drivers {command}` again"
         words = ["sar-drivers", "vrt", str(main), "-o", str(directory)]
         if (height := manifest.options["height_m"]) is not None:
             words.append(f"--height={height:g}")
         if (georef := manifest.options["georef"]) != "both":
             words.append(f"--georef={georef}")
-        request = VrtRequest.of_options(manifest.options, directory)
+        request = Conversion.of_options(manifest.options, directory).request
         words += [
             f"--{flag}={name}" for flag, name in (("dem", request.dem), ("geoid", request.geoid)) if name
         ]

@@ -1,8 +1,7 @@
 """From a product to a folder of VRTs."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 
 from sar_drivers.files import Address
@@ -10,11 +9,11 @@ from sar_drivers.files.system import file_name
 from sar_drivers.formats import Found, find_product
 from sar_drivers.model import Product
 from sar_drivers.model.product import product_name
-from sar_drivers.outputs.gcps import Georef
+from sar_drivers.outputs.header import Georef
 from sar_drivers.outputs.manifest import ViewFile
-from sar_drivers.planning.images import LayerViews
+from sar_drivers.planning.request import Request
 from sar_drivers.vrt.image.conversion import current_outputs, write_product
-from sar_drivers.vrt.image.options import VrtRequest
+from sar_drivers.vrt.image.options import Conversion
 
 
 def write_vrts(
@@ -49,37 +48,26 @@ def write_vrts(
         >>> vrt.name.endswith("_HH_gamma0_terrain.vrt")
         True
     """
-    request = VrtRequest(
-        views=_names(views), layers=_names(layers), georef=georef, height_m=height, overviews=overviews
+    conversion = Conversion(
+        request=Request.of(height=height, dem=dem, geoid=geoid),
+        views=_names(views),
+        layers=_names(layers),
+        georef=georef,
+        overviews=bool(overviews),
     )
-    request = with_dem(request, dem, geoid)
     folder = readable_path(Path(directory))
-    if isinstance(path_or_product, Product):
-        outputs = write_product(path_or_product, folder, request, _multilook)
-    else:
-        outputs, _ = convert(find_product(path_or_product), folder, request)
+    product = path_or_product if isinstance(path_or_product, Product) else find_product(path_or_product)
+    outputs, _ = convert(product, folder, conversion)
     return [folder / output.file for output in outputs]
 
 
-def with_dem(request: VrtRequest, dem: object, geoid: object) -> VrtRequest:
-    """Checked, and named so that a worker in another folder finds them."""
-    if dem is None and geoid is None:
-        return request
-    from sar_drivers.planning.request import Request
-
-    checked = Request.of(dem=dem, geoid=geoid)
-    dem, geoid = (
-        os.path.abspath(name) if name and name != "copernicus" and os.path.exists(name) else name
-        for name in (checked.dem, checked.geoid)
-    )
-    return replace(request, dem=dem, geoid=geoid)
-
-
-def convert(found: Found, directory: Path, request: VrtRequest) -> tuple[list[ViewFile], bool]:
-    """The outputs, and whether they were up to date already."""
-    if (outputs := current_outputs(found.main_file, directory, request)) is not None:
-        return outputs, True
-    return write_product(found.read(), directory, request, _multilook), False
+def convert(product: Found | Product, directory: Path, conversion: Conversion) -> tuple[list[ViewFile], bool]:
+    """The outputs, and whether they were up to date already, which only an unread product's can be."""
+    if isinstance(product, Found):
+        if (outputs := current_outputs(product.main_file, directory, conversion)) is not None:
+            return outputs, True
+        product = product.read()
+    return write_product(product, directory, conversion).answer_to(conversion.selection), False
 
 
 def readable_path(folder: Path) -> Path:
@@ -98,9 +86,3 @@ def default_directory(found: Found) -> Path:
 
 def _names(names: Iterable[str] | None) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names or ())
-
-
-def _multilook(product: Product, views: LayerViews, power: str, targets: Mapping[int, Path]) -> None:
-    from sar_drivers.raster.overviews import write_multilooks
-
-    write_multilooks(product, views, power, targets)

@@ -1,33 +1,23 @@
 """A view as a Cloud Optimized GeoTIFF."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sar_drivers.files.closing import closing_files
-from sar_drivers.files.staging import mark, put_in_place, staging
-from sar_drivers.outputs import metadata
-from sar_drivers.outputs.cog import write_cog
-from sar_drivers.outputs.header import describe, placement
-from sar_drivers.outputs.output import claim_output
-from sar_drivers.outputs.styles import put_style
-from sar_drivers.pixels.power import verify_pixels
-from sar_drivers.planning.catalogue import LayerGroup
-from sar_drivers.planning.cropping import subset_group
-from sar_drivers.planning.plan import Resolved, resolve
-from sar_drivers.planning.recipes import recipe_of
+from sar_drivers.outputs.cog import require_room_for_cog, write_cog
+from sar_drivers.outputs.header import band_labels, plan_header
+from sar_drivers.outputs.output import Output
+from sar_drivers.outputs.styles import Style, style_of
+from sar_drivers.planning.plan import plan
+from sar_drivers.planning.plans import Plan
 from sar_drivers.planning.request import Request
-from sar_drivers.radiometry.despeckle import filter_metadata
-from sar_drivers.raster.geotiff import gdal_session, require_room
-from sar_drivers.raster.pyramid import Pyramid, render_pyramids
-from sar_drivers.rendering import open_renderer, result_layout
+from sar_drivers.raster.gdal import gdal_session
+from sar_drivers.raster.pyramid import Pyramid
+from sar_drivers.rendering import render_pyramids, result_dtype
 from sar_drivers.tasks.arguments import PathLike, ProductLike, output_path, product_of
-from sar_drivers.vrt.document import Header, render
-from sar_drivers.vrt.image.compose import style
-from sar_drivers.vrt.map.warp import map_metadata
 
 _BRIGHTEST_PERCENTILE = 99
 
@@ -83,53 +73,22 @@ def export(
         height=height,
     )
     out = output_path(out, ".tif", ".tiff")
-    path = claim_output(out, "export")
-    described = product_of(product)
-    with gdal_session(described.main_file):
-        resolved = resolve(described, request)
-    if not (request.window or request.bbox or request.like):
-        verify_pixels(layer for part in resolved.parts for layer in part.group.layers)
-    _write(resolved, path)
+    output = Output(out, "export")
+    planned = plan(product_of(product), request)
+    header = plan_header(planned)
+    with output.draft() as draft, gdal_session(f"{draft.path} (from {planned.file})"):
+        require_room_for_cog(draft.file, planned.shape, len(planned.layers), result_dtype(planned))
+        pyramids = render_pyramids([planned], draft.scratch / "bands")
+        write_cog(draft.file, pyramids, header.with_items(draft.mark), band_labels(planned))
+        draft.style = style_of(planned.view, planned.rgb) or _amplitude_style(planned, pyramids[0])
     return out
 
 
-def _write(resolved: Resolved, path: Path) -> None:
-    layout = result_layout(resolved)
-    described = subset_group(resolved.group, resolved.parts[0].subset)
-    header = _header(described, resolved, path)
-    labels = [metadata.band_label(views, resolved.view, {}) for views in described.bands]
-    with staging(path.parent, path) as stage, gdal_session(f"{path} (from {resolved.file})"):
-        stage.chmod(0o700)
-        require_room(stage / "out.tif", layout.tiled_bytes * 4 // 3)
-        with open_renderer(resolved) as renderer:
-            pyramids = render_pyramids(renderer, stage / "bands")
-        write_cog(stage / "out.tif", layout, pyramids, header, labels)
-        qml = _style(resolved, pyramids)
-        put_in_place(stage / "out.tif", path)
-        put_style(path, qml, stage)
-
-
-def _header(group: LayerGroup, resolved: Resolved, path: Path) -> Header:
-    product_views = group.product_views
-    placed = placement(group.grid, product_views.file, "both")
-    header = describe(group, placed, metadata.product_json(product_views.product))
-    items = {**header.domains[""], **metadata.view_metadata(group, resolved.view), **mark("export", path)}
-    items |= filter_metadata(resolved.parts[0])
-    if plan := resolved.plan:
-        return Header({"": map_metadata(items, plan)}, plan.grid)
-    return replace(header, domains={**header.domains, "": items})
-
-
-def _style(resolved: Resolved, pyramids: list[Pyramid]) -> bytes | None:
+def _amplitude_style(planned: Plan, pyramid: Pyramid) -> Style | None:
     """Left to itself, QGIS stretches up to the brightest target, and all else is black."""
-    recipe = recipe_of(resolved.group.layers[0], resolved.view)
-    if recipe.is_calibrated:
-        return style(resolved.group, resolved.view)
-    if recipe.shown_as != "amplitude":
+    if planned.recipe.shown_as != "amplitude":
         return None
-    coarsest = pyramids[0].levels[-1]
-    amplitudes = pyramids[0].shown(coarsest.read(coarsest.whole))
+    amplitudes = pyramid[-1].read(pyramid[-1].window)
     if not amplitudes.any():
         return None
-    brightest = float(np.percentile(amplitudes[amplitudes > 0], _BRIGHTEST_PERCENTILE))
-    return render("style.qml.j2", rgb=resolved.group.rgb, darkest=0, brightest=brightest)
+    return Style((0, float(np.percentile(amplitudes[amplitudes > 0], _BRIGHTEST_PERCENTILE))), planned.rgb)

@@ -2,27 +2,27 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sar_drivers.errors import SarError, recording, warn
 from sar_drivers.files.closing import closing_files
-from sar_drivers.files.staging import remove
 from sar_drivers.files.system import file_name
 from sar_drivers.formats import find_product
-from sar_drivers.model import Product, RadarGrid
+from sar_drivers.model import Product
 from sar_drivers.outputs.manifest import Manifest, digest
-from sar_drivers.outputs.output import claim_output
-from sar_drivers.outputs.support import delete_map_folder
-from sar_drivers.planning.plan import Resolved, resolve
+from sar_drivers.outputs.output import Output
+from sar_drivers.planning.catalogue import is_in_radar_geometry
+from sar_drivers.planning.plan import plan_map
+from sar_drivers.planning.plans import MapPlan
 from sar_drivers.planning.request import Request
-from sar_drivers.raster.geotiff import gdal_session
+from sar_drivers.planning.variables import polarisations_apart
 from sar_drivers.tasks.arguments import PathLike, ProductLike, address_of
 from sar_drivers.tasks.convert import convert, default_directory, readable_path
-from sar_drivers.tasks.geocode import write_map
-from sar_drivers.vrt.image.options import VrtRequest
+from sar_drivers.vrt.image.options import Conversion
+from sar_drivers.vrt.map.files import write_map
 
 
 @closing_files()
@@ -71,50 +71,40 @@ def stac(
     )
     found = find_product(address_of(product))
     # The maps and the conversion have the same things to warn of, which are said once.
-    with recording(), ExitStack() as undo:
+    with recording(), ExitStack() as drafts:
         described = found.read()
         builder = ItemBuilder(described)
         folder = readable_path(Path(directory or default_directory(found))).absolute()
         conversion = _conversion(described, folder, request.height_m)
         maps = {
-            claim_output(
-                folder / file_name(f"{described.name}_{each.group.name}_{each.view}_map.vrt"), "map"
-            ): each
-            for each in _maps(described, request, conversion.height_m)
+            plan: _claimed(plan, folder) for plan in _maps(described, request, conversion.request.height_m)
         }
-        for made in reversed([path for path in (folder, *folder.parents) if not os.path.lexists(path)]):
-            undo.callback(_remove_if_empty, made)
-        for path, resolved in maps.items():
-            is_new = not path.exists()
-            has_style = os.path.lexists(path.with_suffix(".qml"))
-            # The product's name once more would take its files past the 259 characters that Windows allows.
-            support = write_map(resolved, path, short_name=digest(os.fsencode(path.name))[:12])
-            if is_new:
-                undo.callback(_delete_map, path, support, has_style)
-            builder.add_map(path, resolved)
-        # Last, since it is whole or absent by itself.
+        for plan, output in maps.items():
+            write_map(plan, drafts.enter_context(output.draft()))
+            builder.add_map(output.path, plan)
+        # The maps are put in place only if this succeeds.
         outputs, _ = convert(found, folder, conversion)
-        undo.pop_all()
     builder.add_views(folder, outputs, are_for_clients=not maps)
     return builder.item()
 
 
-def _conversion(product: Product, folder: Path, height_m: float | None) -> VrtRequest:
+def _conversion(product: Product, folder: Path, height_m: float | None) -> Conversion:
     """All the views, with the options that the folder was converted with, if it was."""
     earlier = Manifest.find(folder, product.name)
-    request = VrtRequest.of_options(earlier.options, folder) if earlier else VrtRequest()
+    conversion = Conversion.of_options(earlier.options, folder) if earlier else Conversion()
     # The folder keeps its DEM by itself, for as long as that is there.
-    request = replace(request, dem=None, geoid=None)
-    return request if height_m is None else replace(request, height_m=height_m)
+    return replace(
+        conversion, request=Request(height_m=conversion.request.height_m if height_m is None else height_m)
+    )
 
 
-def _maps(product: Product, request: Request, height_m: float | None) -> list[Resolved]:
+def _maps(product: Product, request: Request, height_m: float | None) -> list[MapPlan]:
+    """With one band each, since stackstac takes no asset that has several."""
     is_asked_for = replace(request, height_m=None) != Request()
-    if not is_asked_for and not any(isinstance(layer.grid, RadarGrid) for layer in product.layers):
+    if not (is_asked_for or is_in_radar_geometry(product)):
         return []
     try:
-        with gdal_session(product.main_file):
-            return _one_band_each(product, replace(request, is_map=True, height_m=height_m))
+        return polarisations_apart(plan_map(product, replace(request, height_m=height_m)))
     except SarError as error:
         if is_asked_for:
             raise
@@ -122,26 +112,7 @@ def _maps(product: Product, request: Request, height_m: float | None) -> list[Re
         return []
 
 
-def _one_band_each(product: Product, request: Request) -> list[Resolved]:
-    """stackstac takes no asset that has several."""
-    scene = resolve(product, request)
-    group = scene.group
-    if len(group.layers) == 1:
-        return [scene]
-    suffix = group.name.removeprefix(group.polarisation or "")
-    return [
-        resolve(product, replace(request, view=scene.view, layer=f"{layer.polarisation}{suffix}"))
-        for layer in group.layers
-    ]
-
-
-def _delete_map(path: Path, support: Path, keeps_style: bool) -> None:
-    remove(path)
-    if not keeps_style:
-        remove(path.with_suffix(".qml"))
-    delete_map_folder(support)
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
+def _claimed(plan: MapPlan, folder: Path) -> Output:
+    name = file_name(f"{plan.product.name}_{plan.name}_{plan.view}_map.vrt")
+    # The product's name once more would take its files past the 259 characters that Windows allows.
+    return Output(folder / name, "map", support_stem=digest(os.fsencode(name))[:12])

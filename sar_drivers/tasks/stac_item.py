@@ -2,19 +2,23 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from rasterio.crs import CRS
 
+from sar_drivers.dem.copernicus import WORD
 from sar_drivers.errors import SarError
 from sar_drivers.geometry import SPEED_OF_LIGHT, unwrap_longitude
-from sar_drivers.model import Grid, MapGrid, Product
-from sar_drivers.model.footprints import geojson_polygon
+from sar_drivers.geometry.footprints import geojson_polygon
+from sar_drivers.model import MapGrid, Product
 from sar_drivers.outputs.manifest import ViewFile
-from sar_drivers.planning.catalogue import LayerGroup, ProductViews
-from sar_drivers.planning.images import range_runs_down
-from sar_drivers.planning.plan import Resolved
+from sar_drivers.planning.catalogue import Catalogue
+from sar_drivers.planning.images import Image
+from sar_drivers.planning.plans import MapPlan, Selection
+from sar_drivers.planning.request import Request
+from sar_drivers.raster.geobox import GeoBox
+from sar_drivers.raster.window import Shape
 
 try:
     import pystac
@@ -36,32 +40,31 @@ class ItemBuilder:
     def __init__(self, product: Product) -> None:
         """Raises SarError for a product that can have no Item."""
         self._item = _described(product)
-        self._groups = {group.name: group for group in ProductViews(product, find_terrain=_never_read).groups}
-        first = next(iter(self._groups.values()))
+        # A folder may hold terrain layers. Listing them takes their names and sizes, and reads no DEM.
+        self._images = Catalogue.of(product, Request(dem=WORD)).by_name
+        first = next(iter(self._images.values()))
         _add_sar(self._item, product, first)
-        _add_orbit_and_view(self._item, product, self._groups.values())
+        _add_orbit_and_view(self._item, product)
         self._item.stac_extensions.append(_PROJECTION_SCHEMA)
-        self._item.properties |= _projection(first.grid, first.rows, first.cols)
+        self._item.properties |= _image_projection(first)
 
-    def add_map(self, path: Path, resolved: Resolved) -> None:
-        assert resolved.plan
-        frame, group = resolved.plan.frame, resolved.group
-        asset = _asset(path, group, resolved.view)
+    def add_map(self, path: Path, plan: MapPlan) -> None:
+        asset = _asset(path, plan, plan.view)
         asset.title = f"{asset.title} map"
-        asset.extra_fields |= _projection(frame.grid, frame.rows, frame.cols)
+        asset.extra_fields |= _projection(plan.shape, plan.geobox)
         asset.media_type = _FOR_CLIENTS
-        self._item.add_asset(f"{group.name}_{resolved.view}_map", asset)
+        self._item.add_asset(f"{plan.name}_{plan.view}_map", asset)
 
     def add_views(self, directory: Path, outputs: Iterable[ViewFile], *, are_for_clients: bool) -> None:
         """Clients put all that they load on one grid, so beside maps they are offered no views."""
         for output in outputs:
-            group = self._groups[output.layer]
-            asset = _asset(directory / output.file, group, output.view)
-            asset.extra_fields |= _projection(group.grid, group.rows, group.cols)
-            is_one_map = isinstance(group.grid, MapGrid) and len(group.layers) == 1 and not group.is_preview
+            image = self._images[output.layer]
+            asset = _asset(directory / output.file, image, output.view)
+            asset.extra_fields |= _image_projection(image)
+            is_one_map = isinstance(image.grid, MapGrid) and len(image.layers) == 1 and not image.is_preview
             if are_for_clients and is_one_map and output.view != "complex":
                 asset.media_type = _FOR_CLIENTS
-            self._item.add_asset(f"{group.name}_{output.view}", asset)
+            self._item.add_asset(f"{image.name}_{output.view}", asset)
 
     def item(self) -> dict[str, Any]:
         return dict(self._item.to_dict(include_self_link=False))
@@ -85,34 +88,29 @@ def _described(product: Product) -> pystac.Item:
     return item
 
 
-def _add_orbit_and_view(item: pystac.Item, product: Product, groups: Iterable[LayerGroup]) -> None:
+def _add_orbit_and_view(item: pystac.Item, product: Product) -> None:
     if product.orbit_direction or product.orbit_number:
         orbit = sat.SatExtension.ext(item, add_if_missing=True)
         orbit.orbit_state = product.orbit_direction and sat.OrbitState(product.orbit_direction)
         orbit.absolute_orbit = product.orbit_number or None
-    angles = [lut.values for group in groups if (lut := group.bands[0].luts.get("incidence"))]
+    angles = [lut.values for layer in product.layers if (lut := layer.tables.luts.get("incidence"))]
     if angles:
         middle = (min(values.min() for values in angles) + max(values.max() for values in angles)) / 2
         view.ViewExtension.ext(item, add_if_missing=True).incidence_angle = round(float(middle), 3)
 
 
-def _asset(path: Path, group: LayerGroup, view_name: str) -> pystac.Asset:
-    doubt = group.unverified.get(view_name)
+def _asset(path: Path, image: Image | Selection, view_name: str) -> pystac.Asset:
+    doubt = image.unverified.get(view_name)
     asset = pystac.Asset(
         href=str(path),
-        title=f"{group.name} {view_name}",
+        title=f"{image.name} {view_name}",
         description=doubt and f"Unverified: {doubt}",
         media_type=_NOT_FOR_CLIENTS,
         roles=["data"],
     )
-    if names := [layer.polarisation for layer in group.layers if layer.polarisation in _POLARISATIONS]:
+    if names := [layer.polarisation for layer in image.layers if layer.polarisation in _POLARISATIONS]:
         asset.extra_fields["sar:polarizations"] = names
     return asset
-
-
-def _never_read(group: LayerGroup) -> NoReturn:
-    """A folder may hold terrain layers. Listing them takes their names and sizes, and no DEM."""
-    raise AssertionError(group.name)
 
 
 def _bbox(ring: Any) -> list[float]:
@@ -125,8 +123,8 @@ def _bbox(ring: Any) -> list[float]:
     return [round(float(edge), 7) for edge in (west, south, east, north)]
 
 
-def _add_sar(item: pystac.Item, product: Product, group: LayerGroup) -> None:
-    radar, layer = sar.SarExtension.ext(item, add_if_missing=True), group.layers[0]
+def _add_sar(item: pystac.Item, product: Product, image: Image) -> None:
+    radar, layer = sar.SarExtension.ext(item, add_if_missing=True), image.layers[0]
     radar.instrument_mode = product.mode or "unknown"
     radar.product_type = product.product_type
     if names := [
@@ -138,19 +136,23 @@ def _add_sar(item: pystac.Item, product: Product, group: LayerGroup) -> None:
         radar.center_frequency = round(gigahertz, 6)
         radar.frequency_band = sar.FrequencyBand(next(name for edge, name in _BANDS if gigahertz < edge))
     radar.observation_direction = product.look_side and sar.ObservationDirection(product.look_side)
-    if not isinstance(group.grid, MapGrid):
+    if not isinstance(image.grid, MapGrid):
         spacings = [layer.pixel_spacing_m, layer.line_spacing_m]
         radar.pixel_spacing_range, radar.pixel_spacing_azimuth = spacings[
-            :: -1 if range_runs_down(group.bands[0]) else 1
+            :: -1 if image.range_runs_down else 1
         ]
     # The extension demands these, and a product of geometry alone has no polarisation.
     if not {"sar:polarizations", "sar:frequency_band", "sar:product_type"} <= item.properties.keys():
         sar.SarExtension.remove_from(item)
 
 
-def _projection(grid: Grid, rows: int, cols: int) -> dict[str, object]:
-    fields: dict[str, object] = {"proj:code": None, "proj:epsg": None, "proj:shape": [rows, cols]}
-    if not isinstance(grid, MapGrid):
+def _image_projection(image: Image) -> dict[str, object]:
+    return _projection(image.shape, image.grid.box(*image.shape) if isinstance(image.grid, MapGrid) else None)
+
+
+def _projection(shape: Shape, grid: GeoBox | None) -> dict[str, object]:
+    fields: dict[str, object] = {"proj:code": None, "proj:epsg": None, "proj:shape": list(shape)}
+    if grid is None:
         return fields
     x, dx, rx, y, ry, dy = map(float, grid.geotransform)
     fields["proj:transform"] = [dx, rx, x, ry, dy, y]

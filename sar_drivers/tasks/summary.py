@@ -4,18 +4,19 @@ from typing import Any
 
 from sar_drivers.errors import SarError, recording
 from sar_drivers.geometry import GeometryError
+from sar_drivers.geometry.footprints import geojson_polygon
 from sar_drivers.model import MapGrid, Product, RadarGrid
-from sar_drivers.model.footprints import geojson_polygon
 from sar_drivers.model.pixels import sample_dtype
 from sar_drivers.outputs.gcps import georeference
 from sar_drivers.outputs.metadata import json_values
-from sar_drivers.planning.catalogue import LayerGroup, ProductViews
+from sar_drivers.planning.catalogue import Catalogue
+from sar_drivers.planning.images import Image
 
 
 def summarise(product: Product) -> dict[str, Any]:
     try:
         with recording() as heard:
-            layers = [_layer(group) for group in ProductViews(product).groups]
+            layers = [_layer(image) for image in Catalogue.of(product).images]
             ring = product.ring()
     except GeometryError as error:
         raise SarError(f"{product.main_file}: {error}") from error
@@ -39,10 +40,11 @@ def summarise(product: Product) -> dict[str, Any]:
     return dict(json_values(summary))
 
 
-def _layer(group: LayerGroup) -> dict[str, Any]:
-    grid, place = group.grid, dict[str, Any]()
+def _layer(image: Image) -> dict[str, Any]:
+    image.warn_of_tables()
+    grid, place = image.grid, dict[str, Any]()
     if isinstance(grid, RadarGrid):
-        fit = georeference(grid, group.product_views.file).fit
+        fit, _ = georeference(grid, image.file)
         place["geometry"] = "radar"
         place["height_m"] = grid.height_m
         place["rpc"] = fit and ("vendor" if grid.has_vendor_rpc else "fitted")
@@ -52,13 +54,13 @@ def _layer(group: LayerGroup) -> dict[str, Any]:
     else:
         place = {"geometry": None, "no_geometry_because": grid.reason}
     return {
-        "name": group.name,
-        "polarisation": group.polarisation,
-        "rows": group.rows,
-        "cols": group.cols,
-        "data_type": sample_dtype(group.layers[0].pixels),
+        "name": image.name,
+        "polarisation": image.polarisation,
+        "rows": image.shape[0],
+        "cols": image.shape[1],
+        "data_type": sample_dtype(image.layers[0].pixels),
         **place,
-        "views": group.views,
-        "missing_views": group.missing,
-        "unverified_views": group.unverified,
+        "views": image.views,
+        "missing_views": image.missing,
+        "unverified_views": image.unverified,
     }

@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 from markupsafe import Markup
 
-from sar_drivers._version import VERSION
-from sar_drivers.errors import printable
 from sar_drivers.files import Location
-from sar_drivers.model import Category, MapGrid
+from sar_drivers.files.relative import Name
+from sar_drivers.outputs.gcps import Gcps
+from sar_drivers.outputs.header import Header, Label
+from sar_drivers.outputs.templates import render
+from sar_drivers.raster.window import Shape
 
 #: Row, column, rows and columns.
 Rectangle = tuple[float, float, float, float]
@@ -29,11 +29,6 @@ class Subdataset(NamedTuple):
 
 #: One of the product's files, the name of a support file, or a dataset in either.
 Target = Location | str | Subdataset
-
-
-class Name(NamedTuple):
-    text: str
-    is_relative: bool
 
 
 def as_given(target: object) -> Name:
@@ -98,72 +93,37 @@ class VrtBand:
         return self if is_plain else replace(self, function="real", transfer_dtype=self.dtype)
 
 
-@dataclass(frozen=True)
-class Label:
-    """What a band says about itself."""
-
-    description: str = ""
-    unit: str = ""
-    metadata: Mapping[str, str] = field(default_factory=dict)
-    categories: Sequence[Category] = ()
-
-
-@dataclass(frozen=True)
-class Header:
-    """What a dataset says about itself."""
-
-    domains: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    map_grid: MapGrid | None = None
-    #: Rendered once for all the views of a layer.
-    gcps: Markup | None = None
-    overviews: Sequence[str] = ()
-
-
 def render_vrt(
-    rows: int,
-    cols: int,
+    shape: Shape,
     bands: Sequence[VrtBand],
-    name_of: Callable[[Target], Name],
+    name_of: Callable[[Target], Name] = as_given,
     header: Header | None = None,
     labels: Sequence[Label] = (),
+    overviews: Sequence[str] = (),
 ) -> bytes:
-    labelled = list(zip(bands, labels or [Label()] * len(bands), strict=True))
     return render(
-        "dataset.vrt.j2", rows=rows, cols=cols, bands=labelled, name_of=name_of, header=header or Header()
+        "dataset.vrt.j2",
+        rows=shape[0],
+        cols=shape[1],
+        bands=list(zip(bands, labels or [Label()] * len(bands), strict=True)),
+        name_of=name_of,
+        header=header or Header(),
+        gcps=header and header.gcps and _rendered(header.gcps),
+        overviews=overviews,
     )
 
 
-def render(template: str, **values: object) -> bytes:
-    # A file name that is not UTF-8 must reach GDAL as the bytes that it is.
-    return (_environment().get_template(template).render(values) + "\n").encode(errors="surrogateescape")
+@lru_cache(maxsize=8)
+def _rendered(gcps: Gcps) -> Markup:
+    """Once for all the views of a layer."""
+    return Markup(render("gcps.j2", crs=gcps.crs, points=gcps.points.tolist()).decode().rstrip())
 
 
-class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
-    """Compiling takes a tenth of a conversion. Jinja keeps the result in a private temporary folder."""
+def beside(folder: Path) -> Callable[[Target], Name]:
+    """How a map or a stack names the files in its folder."""
 
-    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
-        with suppress(OSError):
-            super().dump_bytecode(bucket)
+    def name_of(target: Target) -> Name:
+        given = as_given(target)
+        return Name(f"{folder.parent.name}/{folder.name}/{target}", True) if given.is_relative else given
 
-
-def _compiled_templates() -> jinja2.BytecodeCache | None:
-    try:
-        return _CompiledTemplates(pattern=f"sar-drivers-{VERSION}-%s.cache")
-    except (OSError, RuntimeError):
-        return None
-
-
-@cache
-def _environment() -> jinja2.Environment:
-    package = Path(__file__).parents[1]
-    environment = jinja2.Environment(
-        # The first is where a wheel puts them, the second where a checkout has them.
-        loader=jinja2.FileSystemLoader([package / "vrt_templates", package.parent / "vrt_templates"]),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        auto_reload=False,
-        bytecode_cache=_compiled_templates(),
-    )
-    environment.filters["text"] = printable
-    return environment
+    return name_of

@@ -1,26 +1,19 @@
 """The VRTs of a stack, which stands on a whole map of each product, and the folder that holds those maps."""
 
-import json
-import os
-import uuid
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from math import ceil, floor, log2
-from pathlib import Path
+from math import log2
 from typing import NamedTuple
 
-from sar_drivers.files.staging import remove
-from sar_drivers.outputs.superseded import NOTE_NAME
-from sar_drivers.planning.plan import Resolved
-from sar_drivers.raster.geobox import MapFrame
-from sar_drivers.raster.window import Window
-from sar_drivers.vrt.document import Header, Label, Name, VrtBand, VrtSource, as_given, render_vrt
-from sar_drivers.vrt.image.compose import overview_factors
-
-#: The names of all that we wrote into a stack's folder. It is written last.
-RECORD_NAME = "stack.json"
-FOLDER_PATTERN = f"stack-{'[0-9a-f]' * 8}"
+from sar_drivers.outputs.output import Draft
+from sar_drivers.outputs.stack_metadata import stack_header, stack_labels
+from sar_drivers.outputs.support import write_record
+from sar_drivers.planning.plans import MapPlan
+from sar_drivers.planning.stack.dates import StackPlan
+from sar_drivers.progress import taking_notes, tracked
+from sar_drivers.raster.window import Shape, Window, overview_factors, reduced_shape
+from sar_drivers.vrt.document import VrtBand, VrtSource, beside, render_vrt
+from sar_drivers.vrt.map.files import write_map
 
 
 class MemberMap(NamedTuple):
@@ -36,42 +29,53 @@ class StackBand(NamedTuple):
     number: int
 
 
-def reach_of(resolved: Resolved) -> Window:
-    extents = [part.extent for part in resolved.parts if part.extent]
-    top = min(extent.row for extent in extents)
-    left = min(extent.col for extent in extents)
-    bottom = max(extent.row + extent.rows for extent in extents)
-    right = max(extent.col + extent.cols for extent in extents)
-    return Window(top, left, bottom - top, right - left)
+def write_stack(stack: StackPlan, draft: Draft) -> None:
+    draft.staged_support.mkdir()
+    bands: list[StackBand] = []
+    with taking_notes():  # those of a hundred maps would drown the warnings
+        for number, frames in enumerate(tracked(stack.passes, "Stacking", len(stack.passes)), 1):
+            maps = [
+                _write_member(frame, f"{number}-{index}.vrt", draft) for index, frame in enumerate(frames, 1)
+            ]
+            bands += [StackBand(maps, band) for band in range(1, len(frames[0].layers) + 1)]
+    first = stack.first
+    levels = _StackLevels(first, bands)
+    factors = overview_factors(first.shape) if first.recipe.has_overviews else []
+    overviews = [levels.add(f"overview{factor}.vrt", levels.level(factor), factor) for factor in factors]
+    labels = stack_labels(stack)
+    header = stack_header(stack, labels).with_items(draft.mark)
+    draft.file.write_bytes(
+        render_vrt(first.shape, levels.level(1), beside(draft.support), header, labels, overviews)
+    )
+    for name, content in levels.files.items():
+        (draft.staged_support / name).write_bytes(content)
+    write_record(draft.staged_support)
 
 
-class StackVrts:
-    def __init__(self, frame: MapFrame, bands: Sequence[StackBand], dtype: str, nodata: float | None) -> None:
-        self._frame = frame
+def _write_member(plan: MapPlan, name: str, stack: Draft) -> MemberMap:
+    member = stack.member(name)
+    write_map(plan, member)
+    stack.is_private |= member.is_private
+    return MemberMap(name, plan.extent)
+
+
+class _StackLevels:
+    def __init__(self, first: MapPlan, bands: Sequence[StackBand]) -> None:
+        self._geobox = first.geobox
         self._bands = bands
-        self._dtype = dtype
-        self._nodata = nodata
-        self._factors = [] if dtype.startswith("C") else overview_factors(frame.rows, frame.cols)
+        self._dtype = "Float32" if first.view == "amplitude" else first.recipe.dtype
+        self._nodata = first.recipe.nodata
         #: What the top file needs besides the maps, by its names in the stack's folder.
         self.files: dict[str, bytes] = {}
-        self._full_size = self._level(1)
-        for factor in self._factors:
-            self._add(_overview_name(factor), self._level(factor), factor)
 
-    def top(self, folder: Path, header: Header, labels: Sequence[Label]) -> bytes:
-        def outside(name: object) -> Name:
-            return Name(f"{folder.parent.name}/{folder.name}/{name}", True)
+    def _shape(self, factor: int) -> Shape:
+        return reduced_shape(self._geobox.shape, factor)
 
-        header = replace(header, overviews=[_overview_name(factor) for factor in self._factors])
-        return render_vrt(*self._shape(1), self._full_size, outside, header, labels)
+    def add(self, name: str, bands: Sequence[VrtBand], factor: int = 1) -> str:
+        self.files[name] = render_vrt(self._shape(factor), bands)
+        return name
 
-    def _shape(self, factor: int) -> tuple[int, int]:
-        return ceil(self._frame.rows / factor), ceil(self._frame.cols / factor)
-
-    def _add(self, name: str, bands: Sequence[VrtBand], factor: int = 1) -> None:
-        self.files[name] = render_vrt(*self._shape(factor), bands, as_given)
-
-    def _level(self, factor: int) -> list[VrtBand]:
+    def level(self, factor: int) -> list[VrtBand]:
         return [self._band(band, factor) for band in self._bands]
 
     def _band(self, band: StackBand, factor: int) -> VrtBand:
@@ -81,7 +85,7 @@ class StackVrts:
         if self._dtype.startswith("C"):
             return self._joined_samples(band)
         name = f"frames{band.number}-{factor}-{band.maps[0].file}"
-        self._add(name, [painted], factor)
+        self.add(name, [painted], factor)
         frames = VrtSource(name, (0, 0, *self._shape(factor)), resampling=None)
         return replace(painted, sources=(frames,)).in_own_type()
 
@@ -90,7 +94,7 @@ class StackVrts:
         whole = (0, 0, *self._shape(1))
         split = [member._replace(file=self._split(member, band.number)) for member in band.maps]
         name = f"joined-{split[0].file}"
-        self._add(
+        self.add(
             name, [VrtBand("Float32", self._sources(StackBand(split, n), 1), self._nodata) for n in (1, 2)]
         )
         return VrtBand(
@@ -102,14 +106,12 @@ class StackVrts:
         whole = (0, 0, *self._shape(1))
         samples = VrtSource(member.file, whole, number)
         parts = f"parts{number}-{member.file}"
-        self._add(
-            parts, [VrtBand("Float32", (samples,), None, part, "CFloat32") for part in ("real", "imag")]
-        )
+        self.add(parts, [VrtBand("Float32", (samples,), None, part, "CFloat32") for part in ("real", "imag")])
         i = VrtSource(parts, whole, 1)
         q = VrtSource(parts, whole, 2)
         # A blank sample is NaN in I alone. I - I carries that over to Q.
         name = f"iq{number}-{member.file}"
-        self._add(
+        self.add(
             name, [VrtBand("Float32", (i,)), VrtBand("Float32", (i, replace(i, scale=-1), q), None, "sum")]
         )
         return name
@@ -126,51 +128,5 @@ class StackVrts:
         if len(band.maps) == 1:
             return source
         # Each frame is painted over the one before, and is opened only by a read that comes near it.
-        top, bottom = _scaled(member.extent.row, member.extent.rows, rows / self._frame.rows, rows)
-        left, right = _scaled(member.extent.col, member.extent.cols, cols / self._frame.cols, cols)
-        window = top, left, bottom - top, right - left
+        window = member.extent.rescaled(self._geobox.shape, (rows, cols))
         return replace(source, window=window, placed_at=window, nodata=self._nodata or 0)
-
-
-def _overview_name(factor: int) -> str:
-    return f"overview{factor}.vrt"
-
-
-def _scaled(start: int, length: int, scale: float, size: int) -> tuple[int, int]:
-    return floor(start * scale), min(size, ceil((start + length) * scale))
-
-
-def support_of(path: Path) -> Path:
-    return path.with_name(f"{path.stem}_support")
-
-
-def new_folder(path: Path) -> Path:
-    """One of its own for each run, so that the earlier stack stays whole until it is replaced."""
-    return support_of(path) / f"stack-{uuid.uuid4().hex[:8]}"
-
-
-def write_record(folder: Path) -> None:
-    names = sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
-    (folder / RECORD_NAME).write_text(json.dumps(names))
-
-
-def recorded_files(folder: Path) -> list[Path]:
-    """Raises OSError or ValueError if the record is lost."""
-    names = json.loads((folder / RECORD_NAME).read_bytes())
-    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
-        raise ValueError("it is no list of files")
-    files = (Path(os.path.normpath(folder / name)) for name in names)
-    return [file for file in files if file.is_relative_to(folder)]
-
-
-def delete_stack_folder(folder: Path) -> None:
-    """File by file, since a user's own may be there."""
-    if not (folder / RECORD_NAME).exists():  # a run that never finished
-        remove(folder)
-        return
-    with suppress(OSError, ValueError):
-        for file in (*recorded_files(folder), folder / RECORD_NAME, folder / NOTE_NAME):
-            file.unlink(missing_ok=True)
-    for below, _, _ in os.walk(folder, topdown=False):
-        with suppress(OSError):
-            os.rmdir(below)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sar_drivers.model import Channel, DriverRaster, Hdf5Raster, PagedRaster, Storage
-from sar_drivers.vrt.document import Subdataset, VrtBand, VrtSource, render
+from sar_drivers.outputs.templates import render
+from sar_drivers.vrt.document import Subdataset, VrtBand, VrtSource
 from sar_drivers.vrt.support import SupportFiles
 
 # To stretch a pixel, take a sliver of its first half. GDAL may round any later part to the next pixel.

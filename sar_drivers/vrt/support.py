@@ -1,32 +1,14 @@
 """The support files of one product, gathered in memory, and the names by which VRTs reach files."""
 
-import os
-import re
 from collections.abc import Callable, Hashable
 from pathlib import Path
 
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
+from sar_drivers.files.relative import Name, relative_name
 from sar_drivers.model import Grid
-from sar_drivers.radiometry.flattening.cells import Cells
-from sar_drivers.vrt.document import Name, Subdataset, Target, VrtBand, VrtSource, render_vrt
-
-
-def relative_name(file: Location, folder: Path) -> Name:
-    """A file as seen from a folder: by a relative path wherever there is one."""
-    if re.search(r"[\0-\x1f]", file.gdal_name):
-        raise SarError(f"{file}: a VRT cannot name a path that has control characters; rename it")
-    if (path := file.local_path) is None:
-        return Name(file.gdal_name, False)
-    try:
-        return Name(Path(os.path.relpath(path, folder)).as_posix(), True)
-    except ValueError:  # another drive, on Windows
-        return Name(path.as_posix(), False)
-
-
-def relative_address(file: Location, folder: Path) -> str:
-    """What `locate` takes for a file, from a folder."""
-    return relative_name(file, folder).text if file.local_path else file.address
+from sar_drivers.radiometry.flattening.cells import TerrainCells
+from sar_drivers.vrt.document import Subdataset, Target, VrtBand, VrtSource, render_vrt
 
 
 class SupportFiles:
@@ -35,7 +17,7 @@ class SupportFiles:
         self.directory, self.folder = directory, folder
         self.files: dict[str, bytes] = {}
         #: The files that are too large for memory, each with the grid that it covers.
-        self.cells: dict[str, tuple[Cells, Grid]] = {}
+        self.cells: dict[str, tuple[TerrainCells, Grid]] = {}
         self._deferred: dict[str, Callable[[], bytes]] = {}
         self._names: dict[Hashable, str] = {}
         self._file_names: dict[tuple[Location, str], Name] = {}
@@ -63,10 +45,10 @@ class SupportFiles:
 
     def node(self, name: str, rows: int, cols: int, band: VrtBand) -> VrtSource:
         """A band as a VRT of its own, for another to read."""
-        file = self.once(name, f"{name}.vrt", lambda: render_vrt(rows, cols, [band], self.from_inside))
+        file = self.once(name, f"{name}.vrt", lambda: render_vrt((rows, cols), [band], self.from_inside))
         return VrtSource(file, (0, 0, rows, cols))
 
-    def stretched(self, cells: Cells, grid: Grid, resampling: str = "nearest") -> VrtSource:
+    def stretched(self, cells: TerrainCells, grid: Grid, resampling: str = "nearest") -> VrtSource:
         """Computed cells over their whole image. The file, which has their rim, is written later."""
         name, layout = f"{cells.name}.tif", cells.layout
         self.cells[name] = cells, grid

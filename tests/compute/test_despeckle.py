@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rasterio
-from helpers import cli
+from helpers import cli, plans
 from helpers.checks import decibels, read, tags
 from helpers.plain import GAIN, plain_product
 from helpers.products import SMALL
@@ -13,15 +13,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import sar_drivers
 from sar_drivers import SarError
-from sar_drivers.geocoding import kept_cells as cells
 from sar_drivers.model.meaning import LOOKS_ITEM
-from sar_drivers.planning.plan import resolve
-from sar_drivers.planning.request import Request
 from sar_drivers.radiometry import despeckle
 from sar_drivers.radiometry.speckle import equivalent_looks
-from sar_drivers.raster.subset import Looks
-from sar_drivers.raster.window import Window
-from sar_drivers.rendering import open_renderer
+from sar_drivers.raster.window import Looks, Window
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 
@@ -44,8 +39,7 @@ def product_of(path, samples):
 
 
 def rendered(product, view="beta0", **options):
-    with open_renderer(resolve(product, Request.of(view=view, **options))) as renderer:
-        return renderer.read_all()[0].astype(float)
+    return plans.rendered(plans.planned(product, view=view, **options))[0].astype(float)
 
 
 def looks_in(power):
@@ -153,11 +147,12 @@ def test_no_data_neither_spreads_nor_darkens(tmp_path):
 def test_no_pixel_depends_on_the_blocks(uniform, monkeypatch, grid):
     whole = rendered(uniform, despeckle=5, **grid)
     monkeypatch.setattr(despeckle, "_TILE_CELLS", (23, 31))
-    monkeypatch.setattr(cells.CellSource, "block_shape", (101, 67))
-    with open_renderer(resolve(uniform, Request.of(view="beta0", despeckle=5, **grid))) as renderer:
-        for block in Window(0, 0, *whole.shape).split(97, 130):
-            expected = whole[tuple(slice(*span) for span in block.window)]
-            np.testing.assert_allclose(renderer.read(block)[0], expected, rtol=1e-3 if "res" in grid else 0)
+    monkeypatch.setattr("sar_drivers.rendering.kept_shape", lambda *_: (101, 67))
+    plan = plans.planned(uniform, view="beta0", despeckle=5, **grid)
+    blocks = Window(0, 0, *whole.shape).split(97, 130)
+    for block, (found,) in zip(blocks, plans.rendered_in(blocks, plan), strict=True):
+        expected = whole[tuple(slice(*span) for span in block.spans)]
+        np.testing.assert_allclose(found, expected, rtol=1e-3 if "res" in grid else 0)
 
 
 def test_a_part_is_filtered_as_the_whole_is(uniform, tmp_path):

@@ -6,6 +6,7 @@ import rasterio
 from helpers.checks import assert_located, decibels, read
 from helpers.maps import HILLS, shift_px, write_grid
 from helpers.plain import GAIN, plain_product
+from helpers.plans import planned, rendered, rendered_in
 from helpers.products import WRITERS
 from rasterio.transform import Affine, RPCTransformer
 from rasterio.warp import transform
@@ -13,10 +14,7 @@ from rasterio.warp import transform
 import sar_drivers
 from sar_drivers.geocoding import kept_cells as cells
 from sar_drivers.geocoding import resample as geocoder
-from sar_drivers.planning.plan import resolve
-from sar_drivers.planning.request import Request
 from sar_drivers.raster.window import Window
-from sar_drivers.rendering import open_renderer
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
 
@@ -123,18 +121,17 @@ def test_reflectors_land_on_the_truth(products, tmp_path, mission):
 
 @pytest.mark.parametrize("res", [3, 7, 30])
 def test_no_pixel_depends_on_the_block_that_holds_it(hilly, monkeypatch, res):
-    resolved = resolve(sar_drivers.read_product(hilly[0]), Request.of(dem=hilly[1], res=res))
-    with open_renderer(resolved) as renderer:
-        expected = renderer.read_all()
+    plan = planned(sar_drivers.read_product(hilly[0]), dem=hilly[1], res=res)
+    expected = rendered(plan)
     monkeypatch.setattr(cells, "_KEPT_BYTES", 0)
     monkeypatch.setattr(geocoder, "LARGEST_ARRAY", 20_000)
-    whole = Window(0, 0, resolved.rows, resolved.cols)
-    with open_renderer(resolved) as renderer:
-        for block in whole.split(resolved.rows // 3 + 7, resolved.cols // 2 + 5):
-            found, there = renderer.read(block), expected[:, *block.slices_in(whole)]
-            # The rounding of positions shows most in a dark pixel beside a bright one.
-            np.testing.assert_allclose(found, there, rtol=0.002)
-            assert np.isclose(found, there, rtol=2e-4, atol=0).mean() > 0.99
+    whole = plan.geobox.window
+    blocks = whole.split(whole.rows // 3 + 7, whole.cols // 2 + 5)
+    for block, found in zip(blocks, rendered_in(blocks, plan), strict=True):
+        there = expected[:, *block.slices_in(whole)]
+        # The rounding of positions shows most in a dark pixel beside a bright one.
+        np.testing.assert_allclose(found, there, rtol=0.002)
+        assert np.isclose(found, there, rtol=2e-4, atol=0).mean() > 0.99
 
 
 @pytest.mark.filterwarnings("ignore:.*voids")

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sar_drivers import export, geocode, read_product
-from sar_drivers.raster.geotiff import Layout
-from sar_drivers.raster.overviews import halved_reader
+from sar_drivers.raster.overviews import halved
+from sar_drivers.raster.raster import Raster
 from sar_drivers.raster.window import Window
 from sar_drivers.simulate import opera, terrasar
 from sar_drivers.simulate.acquisition import Acquisition
@@ -127,8 +127,8 @@ def test_cells_are_means_by_area_however_they_are_read(rows, cols, step_rows, st
     expected = fine.reshape(down, rows, across, cols).mean(axis=(1, 3)).filled(0)
 
     def part(array, block):
-        return array[tuple(slice(*span) for span in block.window)]
+        return array[tuple(slice(*span) for span in block.spans)]
 
-    cells = halved_reader(lambda block: part(values, block), Layout(rows, cols, 1, "Float32", 0), "linear")
+    cells = halved(Raster((rows, cols), lambda block: part(values, block)[None], nodata=0))
     for block in Window(0, 0, down, across).split(step_rows, step_cols):
-        np.testing.assert_allclose(cells(block), part(expected, block), rtol=1e-5)
+        np.testing.assert_allclose(cells.read(block)[0], part(expected, block), rtol=1e-5)

@@ -3,6 +3,7 @@
 import os
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -11,10 +12,12 @@ from helpers.plain import GAIN, plain_product
 from helpers.products import SMALL
 
 from sar_drivers import SarError, read_product
-from sar_drivers.planning.images import plan_views
+from sar_drivers.pixels.stored import OpenFiles, storage_chunks
+from sar_drivers.planning.images import Band
 from sar_drivers.planning.recipes import recipe_of
-from sar_drivers.radiometry.calibrate import numpy_dtype, storage_chunks, view_reader
-from sar_drivers.raster.subset import Looks, Subset
+from sar_drivers.radiometry.views import view_raster
+from sar_drivers.raster.raster import numpy_dtype
+from sar_drivers.raster.subset import Subset
 from sar_drivers.raster.window import Window
 
 # What the readers say of each kind is tested with them.
@@ -34,9 +37,9 @@ def computed(product, layer, view, window=None):
     window = window or Window(0, 0, layer.rows, layer.cols)
     blocks = Window(0, 0, window.rows, window.cols).split(25, 37)
     values = np.empty(window[2:], numpy_dtype(recipe_of(layer, view).dtype))
-    views = plan_views(layer, product.main_file)
-    with view_reader(views, view, Subset(window, Looks())) as read_cells, ThreadPoolExecutor(3) as pool:
-        for block, cells in zip(blocks, pool.map(read_cells, blocks), strict=True):
+    with closing(OpenFiles()) as files, ThreadPoolExecutor(3) as pool:
+        raster = view_raster(Band(layer, view), Subset(window), files)
+        for block, (cells,) in zip(blocks, pool.map(raster.read, blocks), strict=True):
             assert (cells.dtype, cells.shape) == (values.dtype, block[2:])
             values[block.row :, block.col :][: block.rows, : block.cols] = cells
     return values

@@ -8,6 +8,7 @@ from sar_drivers.formats.common.hdf5 import open_hdf5
 from sar_drivers.formats.common.hdf5_pixels import hdf5_pixels
 from sar_drivers.geometry import Orbit, ZeroDopplerModel
 from sar_drivers.model import Backscatter, Calibration, Constant, Layer, Noise, Product, RadarGrid
+from sar_drivers.pixels.valid_area.data_outline import data_corners
 
 GAIN = 1e-5
 NOISE_DN2 = 250.0
@@ -50,4 +51,11 @@ def plain_product(path, acquisition, stored, **storage):
         ),
     )
     unknown = dict.fromkeys(("satellite", "mode", "start", "stop"))
-    return Product(main_file=location, mission="Test", product_type="SLC", layers=(layer,), **unknown)
+    return Product(
+        main_file=location,
+        mission="Test",
+        product_type="SLC",
+        layers=(layer,),
+        data_corners=data_corners,
+        **unknown,
+    )

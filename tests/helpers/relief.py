@@ -31,7 +31,7 @@ class Surface:
         return 111_200 * np.cos(np.radians(self.lat)), 111_200
 
     def height(self, lon, lat):
-        row, col = self.pixels_at(lon, lat)
+        row, col = self.to_pixels(lon, lat)
         return self.height_m + self.formula(col * self.post_m, -row * self.post_m)
 
     def normal(self, lon, lat):
@@ -41,14 +41,14 @@ class Surface:
 
         return unit(np.cross(point(1, 0) - point(-1, 0), point(0, 1) - point(0, -1)))
 
-    def pixels_at(self, lon, lat):
+    def to_pixels(self, lon, lat):
         east, north = self.metres_a_degree
         return (self.lat - lat) * north / self.post_m, (
             (lon - self.lon + 180) % 360 - 180
         ) * east / self.post_m
 
     def read(self, block):
-        row, col = np.meshgrid(*(np.arange(*span) for span in block.window), indexing="ij")
+        row, col = np.meshgrid(*(np.arange(*span) for span in block.spans), indexing="ij")
         return (self.height_m + self.formula(col * self.post_m, -row * self.post_m)).astype(np.float32)
 
     def write(self, path, reach_m=3000, crs="EPSG:4979", less_m=0.0):

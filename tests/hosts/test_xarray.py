@@ -22,7 +22,7 @@ from rasterio.warp import transform
 
 import sar_drivers
 from sar_drivers import SarError, SarWarning, rendering
-from sar_drivers.dem import ground as surface
+from sar_drivers.dem import read as dem_read
 from sar_drivers.hosts.xarray_engine import pixels
 from sar_drivers.hosts.xarray_engine.backend import SarBackend
 from sar_drivers.model import MapGrid
@@ -49,10 +49,11 @@ def brightest(image):
 @pytest.fixture
 def blocks_read(monkeypatch):
     blocks = []
-    original = rendering.Renderer.read
-    monkeypatch.setattr(
-        rendering.Renderer, "read", lambda self, block: blocks.append(block) or original(self, block)
-    )
+
+    def noting(*given):
+        return rendering.render(*given).then(lambda values, block: blocks.append(block) or values)
+
+    monkeypatch.setattr(pixels, "render", noting)
     return blocks
 
 
@@ -109,8 +110,8 @@ def test_polarisations_and_time(dual):
 
 def test_opening_reads_no_pixel_and_the_dem_once(hilly, blocks_read, monkeypatch):
     dem_reads = []
-    original = surface.read_window
-    monkeypatch.setattr(surface, "read_window", lambda *given: dem_reads.append(given) or original(*given))
+    original = dem_read.read_window
+    monkeypatch.setattr(dem_read, "read_window", lambda *given: dem_reads.append(given) or original(*given))
     sar_drivers.geocode(hilly[0], hilly[1].with_name("once.vrt"), dem=hilly[1], res=10)
     for_one_view = len(dem_reads)
     dem_reads.clear()
@@ -121,7 +122,7 @@ def test_opening_reads_no_pixel_and_the_dem_once(hilly, blocks_read, monkeypatch
         assert not blocks_read
         dataset.sigma0.load()
     dataset.drop_vars("complex").load()
-    assert len(dem_reads) == for_one_view > 0
+    assert len(dem_reads) == for_one_view == 1
 
 
 @pytest.mark.parametrize("name", ["sigma0_db", "amplitude", "gamma0_terrain", *TERRAIN_LAYERS])

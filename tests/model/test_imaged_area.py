@@ -11,7 +11,7 @@ from sar_drivers.files.local import LocalPath
 from sar_drivers.formats.common.hdf5 import open_hdf5
 from sar_drivers.formats.common.hdf5_pixels import hdf5_pixels
 from sar_drivers.formats.common.tiff import Tiff
-from sar_drivers.pixels.valid_area.imaged_area import imaged_area
+from sar_drivers.pixels.valid_area.imaged_area import find_imaged_area
 from sar_drivers.raster.window import Window
 
 SHAPE = 1500, 1700
@@ -37,7 +37,7 @@ def water(is_imaged, dtype="u2"):
 
 
 def found_in(pixels):
-    area = imaged_area(pixels, SHAPE, None)
+    area = find_imaged_area(pixels, SHAPE, None)
     return np.broadcast_to(area.mask(Window(0, 0, *SHAPE)) if area else False, SHAPE)
 
 

@@ -53,7 +53,7 @@ def test_every_view_has_the_numbers_of_its_vrt(tmp_path, kind):
             with rasterio.open(
                 exported(product, tmp_path / "out.tif", view=view, layer=layer, window=srcwin(window))
             ) as tiff:
-                expected = vrt.read(window=window.window)
+                expected = vrt.read(window=window.spans)
                 floor = {"sigma0_db": 1e-4, "sigma0_denoised": 1e-7}.get(view, 0)
                 np.testing.assert_allclose(
                     tiff.read(), expected, rtol=2e-6, atol=floor, err_msg=f"{layer} {view}"
@@ -139,7 +139,7 @@ def test_rpc_gcps_and_metadata_follow_the_window_and_the_looks(products, tmp_pat
             across * float(whole.tags()["PIXEL_SPACING"])
         )
         assert float(tiff.tags()["LINE_SPACING"]) == pytest.approx(down * float(whole.tags()["LINE_SPACING"]))
-        nearest = whole.read(1, window=window.window).min()
+        nearest = whole.read(1, window=window.spans).min()
         assert float(tiff.tags()["NEAR_RANGE_INCIDENCE_ANGLE"]) == pytest.approx(nearest, abs=5e-4)
         assert "FORMULA" in tiff.tags(ns="CALIBRATION")
     assert_calibrated(path, simulated.acquisition.scene)

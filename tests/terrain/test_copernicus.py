@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,8 +19,9 @@ from helpers.web_server import counts, fail
 
 import sar_drivers
 from sar_drivers import SarError, SarWarning, check, export, progress, read_product
-from sar_drivers.dem.ground import read_terrain
-from sar_drivers.dem.source import places_of
+from sar_drivers.dem.ground import ground_under
+from sar_drivers.dem.read import read_dem
+from sar_drivers.raster.geobox import GeoBox, RpcBox
 from sar_drivers.raster.window import Window
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.vrt.map.positions import MOST_NODES
@@ -40,7 +42,9 @@ def terrain_at(tmp_path_factory):
         rpc = grid.fit.rpc
         scales = {name: getattr(rpc, name) * enlarged for name in ("long_scale", "lat_scale", "height_scale")}
         rpc = replace(rpc, long_off=lon, lat_off=lat, **scales)
-        return read_terrain(dem, geoid, rpc, grid.rows, grid.cols, box)
+        images = [RpcBox(rpc, grid.rows, grid.cols)]
+        heights = read_dem(dem, geoid, images, box)
+        return SimpleNamespace(dem=heights.dem, **ground_under(heights, images, box)._asdict())
 
     return read_at
 
@@ -48,8 +52,8 @@ def terrain_at(tmp_path_factory):
 def posts(terrain):
     """The longitude, latitude and height of each."""
     dem = terrain.dem
-    lon, lat = places_of(dem.grid, *np.indices((dem.rows, dem.cols), float))
-    return lon, lat, dem.read(Window(0, 0, dem.rows, dem.cols))
+    lon, lat = dem.geobox.to_lon_lat(*np.indices(dem.geobox.shape))
+    return lon, lat, dem.read(dem.geobox.window)
 
 
 def sampled(path, lon, lat):
@@ -68,7 +72,7 @@ def test_los_angeles_matches_dem_stitcher(copernicus, field_files, terrain_at):
     with rasterio.open(field_files / "dem/los_angeles_dem_ellipsoid.tif") as stitched:
         left, top = np.array(stitched.xy(0, 0))
         expected = stitched.read(1)
-    row, col = np.array(dem.pixels_at(left, top))
+    row, col = np.array(dem.geobox.to_pixels(left, top))
     np.testing.assert_allclose([row, col], np.rint([row, col]), atol=1e-6)
     found = dem.read(Window(round(row), round(col), *expected.shape))
     assert np.isfinite(found).mean() > 0.9
@@ -87,7 +91,7 @@ def test_the_real_border_between_glo_30_and_glo_90(copernicus, field_files, terr
     for path, is_post in ((fine, east < 0), (coarse, (east >= 0) & (east % 3 == 0) & (north % 3 == 0))):
         assert is_post.sum() > 100
         np.testing.assert_array_equal(heights[is_post], sampled(path, lon[is_post], lat[is_post]))
-    assert terrain.metadata["DEM"] == "Copernicus DEM GLO-30 and GLO-90"
+    assert terrain.dem.metadata["DEM"] == "Copernicus DEM GLO-30 and GLO-90"
 
 
 @pytest.mark.parametrize(("lon", "lat"), [(8, 50), (180, -17), (-180, 70), (0, 0)])
@@ -220,7 +224,7 @@ def test_a_geoid_of_the_users_takes_the_place_of_the_fetched_one(copernicus, ter
     copernicus.add_tile(8, 43, level(100))
     geoid = shutil.move(copernicus.add_geoid(level(7)), tmp_path / "mine.tif")
     terrain = terrain_at(8.5, 43.5, str(geoid))
-    assert (terrain.height_m, terrain.datum) == (pytest.approx(107), "above the geoid in mine.tif")
+    assert (terrain.height_m, terrain.dem.datum) == (pytest.approx(107), "above the geoid in mine.tif")
     with pytest.raises(SarError, match=r"geoid\.tif: no such file"):
         terrain_at(8.5, 43.5)
 
@@ -281,7 +285,7 @@ def test_terrain_views_outlive_the_cache(copernicus, hilly, tmp_path, private_ca
 def test_a_box_in_a_large_scene_needs_only_its_own_tiles(copernicus, terrain_at):
     copernicus.add_tile(11, 43, level(900))
     copernicus.add_geoid()
-    box = 11.25 + np.array([-1, 1, 1, -1]) / 500, 43.5 + np.array([-1, -1, 1, 1]) / 500
+    box = GeoBox("EPSG:4326", (11.248, 0.004, 0, 43.498, 0, 0.004), 1, 1)
     fail(copernicus.url, 403, suffix="N44_00_E011_00_DEM.tif")
     assert terrain_at(11.25, 43.5, box=box, enlarged=700).height_m == pytest.approx(900)
     with pytest.raises(SarError, match="N44_00_E011"):

@@ -9,25 +9,23 @@ import pytest
 import rasterio
 from helpers.checks import assert_located, read
 from helpers.maps import HILLS, mapped, write_grid
+from helpers.plans import dem_under, image_of
 from helpers.products import simulate
 from pyproj import Geod
 from rasterio.transform import from_origin
 
-from sar_drivers import SarError, read_product
-from sar_drivers.dem.ground import read_shared_terrain, read_terrain
+from sar_drivers import SarError
+from sar_drivers.dem.ground import ground_under
+from sar_drivers.dem.read import read_dem
+from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.window import Window
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.terrain import write_dem
 
 
-def image_of(product):
-    grid = read_product(product).layers[0].grid
-    return grid.fit.rpc, grid.rows, grid.cols
-
-
 def whole(dem):
-    return dem.read(Window(0, 0, dem.rows, dem.cols))
+    return dem.read(dem.geobox.window)
 
 
 def sloping_geoid(path, base_m=30):
@@ -44,7 +42,7 @@ def test_numpy_reads_the_heights_that_the_warper_gets(hilly, tmp_path, monkeypat
     with rasterio.open(path, "r+") as dataset:
         dataset.scales = (0.1,)
     geoid = sloping_geoid(tmp_path / "geoid.tif")
-    heights = whole(read_terrain(str(path), geoid, *image_of(hilly[0])).dem)
+    heights = whole(dem_under(image_of(hilly[0]), path, geoid))
     mapped(hilly[0], tmp_path / "map.vrt", dem=path, geoid=geoid)
     [through_gdal] = tmp_path.rglob("dem.vrt")
     assert np.isnan(heights).sum() == 1
@@ -55,16 +53,16 @@ def test_numpy_reads_the_heights_that_the_warper_gets(hilly, tmp_path, monkeypat
 def test_heights_lie_where_the_scene_has_them(tmp_path, lon):
     scene = replace(HILLS, lon=lon)
     product = simulate("iceye", tmp_path / "in", Acquisition(scene)).path
-    dem = read_terrain(str(write_dem(tmp_path / "dem.tif", scene)), None, *image_of(product)).dem
+    dem = dem_under(image_of(product), write_dem(tmp_path / "dem.tif", scene), None)
     lons = (lon + np.linspace(-0.004, 0.004, 9) + 180) % 360 - 180
-    row, col = np.rint(dem.pixels_at(lons, scene.lat + 0.001)).astype(int)
+    row, col = np.rint(dem.to_pixels(lons, scene.lat + 0.001)).astype(int)
     expected = scene.elevation_m(*scene.to_local(lons, scene.lat + 0.001))
     np.testing.assert_allclose(whole(dem)[row, col], expected, atol=3)
 
 
 def test_blocks_reach_outside_from_any_thread_and_after_pickling(hilly):
-    dem = read_terrain(str(hilly[1]), None, *image_of(hilly[0])).dem
-    padded = np.pad(read(hilly[1], window=dem.window.window), 100, constant_values=np.nan)
+    dem = dem_under(image_of(hilly[0]), hilly[1], None)
+    padded = np.pad(read(hilly[1], window=dem.window.spans), 100, constant_values=np.nan)
     blocks = Window(-100, -100, *padded.shape).split(70, 90)
     whole(dem)
     with ThreadPoolExecutor(4) as pool:
@@ -77,7 +75,7 @@ def test_the_identity_follows_the_heights_and_the_geoid(hilly, tmp_path):
     def identity(scene=HILLS, geoid_m=30, name="dem.tif"):
         dem = write_dem(tmp_path / name, scene, crs="EPSG:4326")
         geoid = sloping_geoid(tmp_path / "geoid.tif", geoid_m)
-        return read_terrain(str(dem), geoid, *image_of(hilly[0])).dem.identity
+        return dem_under(image_of(hilly[0]), dem, geoid).identity
 
     assert identity() == identity(name="copy.tif")
     assert len({identity(), identity(geoid_m=31), identity(replace(HILLS, hills_m=91))}) == 3
@@ -89,32 +87,33 @@ def test_the_window_holds_a_mountain_that_can_shade_the_scene(hilly, tmp_path):
     heights[500, [455, 545]] += 3000
     corner = from_origin(HILLS.lon - 0.5, HILLS.lat + 0.5, step, step)
     path = write_grid(tmp_path / "dem.tif", heights, corner, "EPSG:4979")
-    box = HILLS.lon + np.array([0, 1e-3]), HILLS.lat + np.array([0, 1e-3])
-    terrain = read_terrain(str(path), None, *image_of(hilly[0]), box)
+    box = GeoBox("EPSG:4326", (HILLS.lon, 1e-3, 0, HILLS.lat, 0, 1e-3), 1, 1)
+    dem = dem_under(image_of(hilly[0]), path, area=box)
     # tan + cot is never below 2.
     for azimuth in range(0, 360, 45):
-        row, col = terrain.dem.pixels_at(*Geod(ellps="WGS84").fwd(HILLS.lon, HILLS.lat, azimuth, 6000)[:2])
-        assert 0 < row < terrain.dem.rows < 500
-        assert 0 < col < terrain.dem.cols < 500
+        row, col = dem.to_pixels(*Geod(ellps="WGS84").fwd(HILLS.lon, HILLS.lat, azimuth, 6000)[:2])
+        assert 0 < row < dem.window.rows < 500
+        assert 0 < col < dem.window.cols < 500
 
 
 def test_ground_below_500_m_is_accepted(tmp_path):
     scene = Scene(height_m=-480, hills_m=90)
     product = simulate("iceye", tmp_path / "in", Acquisition(scene)).path
     dem = write_dem(tmp_path / "dem.tif", scene)
-    assert read_terrain(str(dem), None, *image_of(product)).relief_m[0] < -510
+    images = [image_of(product)]
+    assert ground_under(read_dem(str(dem), None, images), images).relief_m[0] < -510
     assert_located(mapped(product, tmp_path / "map.vrt", dem=dem), scene, within_px=0.2)
 
 
 def test_several_images_share_one_window(hilly):
-    rpc, rows, cols = image_of(hilly[0])
-    strips = [(rpc.cropped(n * rows // 8, 0, 1, 1), rows // 8, cols) for n in range(8)]
-    shared = read_shared_terrain(str(hilly[1]), None, strips)
-    for index, strip in enumerate(strips):
-        row, col = strip[0].to_image(*shared.under(index).hits.T)
-        np.testing.assert_allclose([row.min(), row.max()], [-0.5, strip[1] - 0.5], atol=0.1)
-        np.testing.assert_allclose([col.min(), col.max()], [-0.5, cols - 0.5], atol=0.1)
-    lon, lat, height_m = shared.hits.T
+    image = image_of(hilly[0])
+    strips = list(map(image.cropped, image.window.split(image.rows // 8, image.cols)))
+    ground = ground_under(read_dem(str(hilly[1]), None, strips), strips)
+    for strip, points in zip(strips, ground.points, strict=True):
+        row, col = strip.to_pixels(*points.T)
+        np.testing.assert_allclose([row.min(), row.max()], [-0.5, strip.rows - 0.5], atol=0.1)
+        np.testing.assert_allclose([col.min(), col.max()], [-0.5, strip.cols - 0.5], atol=0.1)
+    lon, lat, height_m = np.vstack(ground.points).T
     np.testing.assert_allclose(height_m, HILLS.elevation_m(*HILLS.to_local(lon, lat)), atol=0.5)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from helpers.plans import planned
 from helpers.products import SMALL, simulate
 from helpers.relief import dot, unit
 from numpy.polynomial.polynomial import polyval
@@ -14,6 +15,8 @@ from sar_drivers.geometry import SensorModel, up_vector
 from sar_drivers.planning.line_of_sight import with_line_of_sight
 from sar_drivers.simulate import sicd
 from sar_drivers.simulate.acquisition import Acquisition
+from sar_drivers.simulate.scene import Scene
+from sar_drivers.simulate.terrain import write_dem
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ def test_the_rpc_of_a_strip_takes_each_lines_antenna_from_the_orbit(products, mo
     first = product.layers[0].details["TIMING"]["first_line_time"]
     product = replace(product, start=first, stop=first + grid.rows * Acquisition().line_interval_s)
     pixels = np.array([0, grid.rows]), np.array([0, grid.cols]), 300
-    found = with_line_of_sight(product, replace(grid, model=grid.fit.rpc)).to_antenna(*pixels)
+    found = with_line_of_sight(product, replace(grid, model=grid.fit.rpc))[0].to_antenna(*pixels)
     np.testing.assert_allclose(found, grid.model.to_antenna(*pixels), atol=0.5)
 
 
@@ -93,15 +96,18 @@ def test_a_squinted_spotlight_has_the_incidence_that_its_vendor_states(samples, 
     stated = layer.tables.luts["incidence"](np.array([row]), np.array([col])).item()
     up = up_vector(*layer.grid.model.to_ground(row, col, height))
     for told in (product, replace(product, mode=None)):
-        sight = unit(with_line_of_sight(told, layer.grid).to_antenna(row, col, height))
+        sight = unit(with_line_of_sight(told, layer.grid)[0].to_antenna(row, col, height))
         assert np.degrees(np.arccos(dot(sight, up))) == pytest.approx(stated, abs=0.1)
 
 
 @pytest.mark.parametrize("lack", ["no orbit", "misses its geometry"])
-def test_a_spotlight_without_a_usable_orbit_is_warned_of(products, lack):
+def test_a_spotlight_without_a_usable_orbit_is_warned_of(products, tmp_path, lack):
     product = read_product(products["capella"].path)
     grid = replace(product.layers[0].grid, model=product.layers[0].grid.fit.rpc)
     moved = replace(product.orbit, positions_m=product.orbit.positions_m + np.array([0, 2e4, 0]))
     product = replace(product, mode="SPOTLIGHT", orbit=None if lack == "no orbit" else moved)
+    layers = (replace(product.layers[0], grid=grid),)
+    dem = write_dem(tmp_path / "dem.tif", Scene())
     with pytest.warns(SarWarning, match=f"taken as not squinted.*{lack}"):
-        assert with_line_of_sight(product, grid) is grid.model
+        plan = planned(replace(product, layers=layers), view="gamma0_terrain", dem=dem)
+    assert plan.images[0].terrain.sensor is grid.model

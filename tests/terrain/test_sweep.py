@@ -11,15 +11,16 @@ import pytest
 from helpers import run
 from helpers.checks import decibels
 from helpers.gdals import other_python
+from helpers.plans import dem_under
 from helpers.relief import Surface, closed_form, hills, marched_codes, moved_under, plane, steepest_window
 
 from sar_drivers import SarWarning, read_product
-from sar_drivers.dem.ground import read_terrain
 from sar_drivers.geometry import RangeDopplerModel
 from sar_drivers.model import RadarGrid
 from sar_drivers.planning.line_of_sight import with_line_of_sight
-from sar_drivers.radiometry.flattening.cells import Cells
+from sar_drivers.radiometry.flattening.cells import TerrainCells
 from sar_drivers.radiometry.flattening.tiles import Sweep
+from sar_drivers.raster.geobox import RpcBox
 from sar_drivers.raster.window import Window
 
 RADAR_SAMPLES = (
@@ -48,7 +49,7 @@ def sample(samples, name):
 
 
 def swept(product, grid, dem, *options, span_m=(-500, 9000)):
-    model = with_line_of_sight(product, grid)
+    model, _ = with_line_of_sight(product, grid)
     return Sweep("scene", model, (grid.rows, grid.cols), grid.scene_height_m, dem, span_m, *options)
 
 
@@ -57,7 +58,7 @@ def cells_around(cells, row, col, side):
     down, across = cells.layout.looks
     block = Window(int(row // down) - side // 2, int(col // across) - side // 2, side, side)
     block = block.overlap(Window(0, 0, *cells.layout.shape))
-    rows, cols = np.meshgrid(*(np.arange(*span) for span in block.window), indexing="ij")
+    rows, cols = np.meshgrid(*(np.arange(*span) for span in block.spans), indexing="ij")
     return block, (rows + 0.5) * down - 0.5, (cols + 0.5) * across - 0.5
 
 
@@ -215,15 +216,17 @@ def test_the_factor_at_full_size_is_that_of_eos_sar_over_a_real_dem(samples, fie
     done = run(python, script, product.main_file.local_path, dem, *window, tmp_path / "area.npy")
     assert done.returncode == 0, done.stderr
 
-    terrain = read_terrain(str(dem), None, grid.fit.rpc.cropped(*window[:2], 1, 1), *window[2:])
-    factor, codes = swept(product, grid, terrain.dem, "area", 1.0).read(window)
+    heights = dem_under(RpcBox(grid.fit.rpc, grid.rows, grid.cols).cropped(window), dem)
+    factor, codes = swept(product, grid, heights, "area", 1.0).read(window)
     # eos-sar warns that its last line is not accurate.
     theirs, is_sound = np.load(tmp_path / "area.npy")[:-1], codes[:-1] == 0
     assert is_sound.mean() > 0.8
     assert np.ptp(np.percentile(decibels(theirs[is_sound]), [5, 95])) > 4
     assert np.percentile(np.abs(decibels(factor[:-1] * theirs)[is_sound]), 95) < 0.085
 
-    coarse = swept(product, grid, terrain.dem)
-    stored = Cells(layout=coarse.layout, read=coarse.values, dtype="Float32", blank=0, name="", origin=None)
-    is_sound &= stored.stretched(coarse.codes(coarse.layout.cells_under(window)), window)[:-1] == 0
+    coarse = swept(product, grid, heights)
+    stored = TerrainCells(
+        layout=coarse.layout, read=coarse.values, dtype="Float32", blank=0, name="", origin=None
+    )
+    is_sound &= stored.stretched(coarse.codes(window.in_cells(coarse.layout.looks)), window)[:-1] == 0
     assert np.percentile(np.abs(decibels(stored.bilinear(window)[:-1] * theirs)[is_sound]), 95) < 0.16

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import pytest
+from helpers.plans import planned
 from helpers.scansar import Uniform, acquisition_over, write_scansar
 
 from sar_drivers import SarError, SarWarning, read_product
 from sar_drivers.errors import OutsideError
 from sar_drivers.outputs.metadata import view_metadata
-from sar_drivers.planning.plan import resolve
-from sar_drivers.planning.request import Request
 from sar_drivers.raster.window import Window
 from sar_drivers.simulate import cosmo, opera, terrasar
 
@@ -23,7 +22,7 @@ def dual(tmp_path_factory):
 
 
 def names(product, **keywords):
-    return [part.group.name for part in resolve(product, Request.of(geocode=True, **keywords)).parts]
+    return [image.name for image in planned(product, geocode=True, **keywords).images]
 
 
 def with_last(product, change):
@@ -78,8 +77,8 @@ def test_a_doubt_about_one_burst_marks_the_mosaic(dual):
         return replace(layer, meaning=replace(layer.meaning, unverified={"sigma0": "a beam is odd"}))
 
     with pytest.warns(SarWarning, match="unverified.*a beam is odd"):
-        resolved = resolve(with_last(dual, doubted), Request.of(geocode=True))
-    assert view_metadata(resolved.group, "sigma0")["UNVERIFIED"] == "a beam is odd"
+        plan = planned(with_last(dual, doubted), geocode=True)
+    assert view_metadata(plan)["UNVERIFIED"] == "a beam is odd"
 
 
 def test_the_halves_of_a_cossc_are_not_joined(tmp_path):
@@ -99,9 +98,9 @@ def test_pingpong_polarisations_on_their_own_grids_are_not_joined(tmp_path):
 
 def test_only_a_complex_map_that_moves_samples_warns(tmp_path):
     product = read_product(opera.write(tmp_path, acquisition_over(Uniform())).path)
-    frame = resolve(product, Request.of(geocode=True, view="complex")).plan.frame
-    names(product, view="complex", like=frame.cropped(Window(3, 5, 20, 20)))
-    shifted = replace(frame, grid=frame.grid.cropped(0.5, 0))
+    geobox = planned(product, geocode=True, view="complex").geobox
+    names(product, view="complex", like=geobox.cropped(Window(3, 5, 20, 20)))
+    shifted = replace(geobox, geotransform=geobox.scaled(0.5, 0, 1, 1))
     for options in ({"res": 20}, {"crs": "EPSG:3857"}, {"like": shifted}):
         with pytest.warns(SarWarning, match="no basis for interferometry"):
             names(product, view="complex", **options)

@@ -15,6 +15,7 @@ from helpers import assert_one_error, cli
 from helpers.checks import assert_same_on_every_gdal, convert, decibels, read, tags
 from helpers.gdals import OTHER_PYTHONS, read_elsewhere
 from helpers.maps import mapped, write_grid
+from helpers.plans import rendered, rendered_in
 from helpers.products import KINDS, SMALL, in_use, simulate, written
 from helpers.relief import Surface, antenna, closed_form, dot, hills, plane, unit
 from rasterio.warp import transform
@@ -24,9 +25,10 @@ from sar_drivers import SarError, SarWarning, read_product
 from sar_drivers.files import locate
 from sar_drivers.geometry import to_ecef
 from sar_drivers.model import Channel, DriverRaster, Region
-from sar_drivers.planning.plan import resolve
+from sar_drivers.planning.catalogue import Catalogue
+from sar_drivers.planning.cropping import make_subset
+from sar_drivers.planning.plan import plan_views
 from sar_drivers.planning.request import Request
-from sar_drivers.radiometry.calibrate import view_reader
 from sar_drivers.raster.window import Window
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
@@ -106,19 +108,22 @@ def test_both_renderers_and_every_gdal_agree(steep, tmp_path):
     )
 
 
+def plan_of(scene, **fields):
+    """In the image's own grid."""
+    catalogue = Catalogue.of(scene.product, request := Request(dem=str(scene.dem), **fields))
+    (plan,) = plan_views(catalogue, [catalogue.pick(request.view, request.layer)])
+    return replace(plan, subset=make_subset(plan.image, request))
+
+
 def computed(scene, **fields):
-    """By numpy, in the image's own grid."""
-    resolved = resolve(scene.product, Request(dem=str(scene.dem), **fields))
-    (part,) = resolved.parts
-    with view_reader(part.group.bands[0], resolved.view, part.subset) as read_cells:
-        return read_cells(Window(0, 0, part.subset.rows, part.subset.cols))
+    return rendered(plan_of(scene, **fields))[0]
 
 
 def test_a_window_has_the_values_of_the_whole(steep):
     window = Window(301, 97, 411, 333)
     whole = read(steep.vrts["gamma0_terrain"])[301:712, 97:430]
     np.testing.assert_allclose(computed(steep, view="gamma0_terrain", window=window), whole, rtol=1e-5)
-    np.testing.assert_allclose(read(steep.vrts["gamma0_terrain"], window=window.window), whole, rtol=1e-5)
+    np.testing.assert_allclose(read(steep.vrts["gamma0_terrain"], window=window.spans), whole, rtol=1e-5)
 
 
 def test_the_views_are_blank_exactly_under_the_mask(steep):
@@ -184,7 +189,7 @@ def test_no_masked_pixel_leaks_into_a_zoomed_out_read(glaring, steep, kind, tmp_
         arrays = [
             read(
                 vrt,
-                window=Window(*each["window"]).window,
+                window=Window(*each["window"]).spans,
                 out_shape=each["shape"],
                 resampling=rasterio.enums.Resampling[each["resampling"]],
             )
@@ -421,9 +426,9 @@ def test_open_and_quicklook_show_the_flattened_map(gentle, tmp_path):
 
 
 def test_the_terrain_of_an_image_pickles_without_its_tiles(steep):
-    group = resolve(steep.product, Request(view="gamma0_terrain", dem=str(steep.dem))).group
-    pixels = Window(500, 300, 40, 40)
-    factor = group.topography.factor.bilinear(pixels)
-    packed = cloudpickle.dumps(group)
+    plan = plan_of(steep, view="gamma0_terrain")
+    pixels = [Window(500, 300, 40, 40)]
+    flattened = rendered_in(pixels, plan)
+    packed = cloudpickle.dumps(plan)
     assert len(packed) < 400_000
-    np.testing.assert_array_equal(pickle.loads(packed).topography.factor.bilinear(pixels), factor)
+    np.testing.assert_array_equal(rendered_in(pixels, pickle.loads(packed)), flattened)

@@ -233,7 +233,9 @@ def test_a_noise_level_that_no_radar_has_is_withheld(wide, tmp_path, level_db, s
     product = with_meaning(wide[0], noise=noise)
     assert set(product.layers[0].views) == set(wide[1]) - {"nesz", "sigma0_denoised"}
     reason = f"noise level is {int(level_db)}.. dB, which no spaceborne radar has"
-    with pytest.warns(SarWarning, match=reason), pytest.raises(SarError, match=reason):
+    with pytest.warns(SarWarning, match=reason):
+        write_vrts(product, tmp_path, views=["sigma0"])
+    with pytest.raises(SarError, match=reason):
         write_vrts(product, tmp_path, views=["sigma0_denoised"])
 
 

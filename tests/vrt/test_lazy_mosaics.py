@@ -10,6 +10,7 @@ import rasterio
 from helpers.checks import assert_located, decibels, read, tags
 from helpers.gdals import other_gdals, read_elsewhere
 from helpers.maps import assert_same_map_on_every_gdal, write_grid
+from helpers.plans import planned
 from helpers.products import in_use
 from helpers.scansar import (
     COLS,
@@ -28,8 +29,6 @@ from helpers.scansar import (
 
 import sar_drivers
 from sar_drivers import SarWarning
-from sar_drivers.planning.plan import resolve
-from sar_drivers.planning.request import Request
 from sar_drivers.vrt.map.swaths import swaths_of
 
 LEVEL = acquisition_over(Uniform())
@@ -124,7 +123,7 @@ def test_bursts_are_joined_only_where_their_annotation_puts_them(uniform):
     product = sar_drivers.read_product(uniform)
 
     def sizes(product):
-        return [len(swath.bursts) for swath in swaths_of(resolve(product, Request.of(geocode=True)).parts)]
+        return [len(swath.bursts) for swath in swaths_of(planned(product, geocode=True).images)]
 
     assert sizes(product) == [3, 3]
     *others, last = product.layers

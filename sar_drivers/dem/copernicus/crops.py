@@ -3,7 +3,6 @@
 import hashlib
 import os
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -14,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
-from rasterio.transform import Affine
 
+from sar_drivers.dem.copernicus import WORD
 from sar_drivers.dem.copernicus.kept_raster import (
     Connection,
     FetchError,
@@ -29,9 +28,12 @@ from sar_drivers.errors import SarError, redacted, warn
 from sar_drivers.files.cache_folder import cache_root
 from sar_drivers.geometry import Floats
 from sar_drivers.progress import tracked
+from sar_drivers.raster.crs import WGS84
+from sar_drivers.raster.geobox import GeoBox
+from sar_drivers.raster.geotiff import DEFLATED, write_geotiffs
+from sar_drivers.raster.raster import Raster, Reader
 from sar_drivers.raster.window import Window
 
-WORD = "copernicus"
 #: The notice that the DEM's licence asks for in whatever is made from it.
 _ATTRIBUTION = (
     "produced using Copernicus {} © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018 "
@@ -67,37 +69,6 @@ class Bounds(NamedTuple):
         south = max(self.south, other.south)
         north = min(self.north, other.north)
         return Bounds(west, south, east, north) if west <= east and south <= north else None
-
-
-class _Lattice(NamedTuple):
-    """The posts of a crop, counted east and north from 0 degrees."""
-
-    first_col: int
-    top_row: int
-    rows: int
-    cols: int
-    rows_a_degree: float
-    cols_a_degree: float
-
-    @classmethod
-    def around(cls, bounds: Bounds, rows_a_degree: int, cols_a_degree: int) -> "_Lattice":
-        left = floor(bounds.west * cols_a_degree)
-        right = ceil(bounds.east * cols_a_degree)
-        top = ceil(bounds.north * rows_a_degree)
-        bottom = floor(bounds.south * rows_a_degree)
-        return cls(left, top, top - bottom + 1, right - left + 1, rows_a_degree, cols_a_degree)
-
-    def places(self, block: Window) -> tuple[Floats, Floats]:
-        """The longitudes of its columns and the latitudes of its rows."""
-        lon = (self.first_col + block.col + np.arange(block.cols)) / self.cols_a_degree
-        lat = (self.top_row - block.row - np.arange(block.rows)) / self.rows_a_degree
-        return lon, lat
-
-    @property
-    def transform(self) -> Affine:
-        west = (self.first_col - 0.5) / self.cols_a_degree
-        north = (self.top_row + 0.5) / self.rows_a_degree
-        return Affine(1 / self.cols_a_degree, 0, west, 0, -1 / self.rows_a_degree, north)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,28 +115,29 @@ def dem_crop(bounds: Bounds) -> Crop:
     connection = Connection()
     tiles = CopernicusTiles(template, _folder("tiles", template), connection)
     found = _tiles_in(tiles, bounds)
-    lattice = _Lattice.around(
-        bounds,
-        max((_a_degree(tile.posts.south_step) for tile in found), default=_POSTS_A_DEGREE_AT_SEA),
-        max((_a_degree(tile.posts.east_step) for tile in found), default=_POSTS_A_DEGREE_AT_SEA),
-    )
+    posts_a_degree = [(_a_degree(tile.posts.east_step), _a_degree(tile.posts.south_step)) for tile in found]
+    steps = 1 / np.max(posts_a_degree or [(_POSTS_A_DEGREE_AT_SEA,) * 2], axis=0)
+    # The posts lie on whole steps, in the middle of their pixels.
+    low, high = np.reshape(bounds, (2, 2)) + steps / 2 * [[-1], [1]]
+    geobox = GeoBox.covering(WGS84, low, high, steps, origin=steps / 2)
     resolutions_m = sorted({tile.resolution_m for tile in found})
     gaps: list[Bounds] = []
 
     def heights(block: Window) -> Values:
-        lon, lat = lattice.places(block)
+        rows, cols = block.centres()
+        lon, lat = geobox.to_xy(0, cols)[0], geobox.to_xy(rows, 0)[1]
         values = tiles.heights(lon, lat)
         is_missing = np.isinf(values)
         gaps.extend(_rectangles(is_missing, lon, lat))
         values[is_missing] = np.nan
-        return values
+        return values[None]
 
-    key = _digest(redacted(template), lattice, [redacted(tile.raster.address) for tile in found])
+    key = _digest(redacted(template), geobox, [redacted(tile.raster.address) for tile in found])
     path = _folder("crops") / f"copernicus-{key}.tif"
     if connection.failure or not _is_kept(path):
         # Under a name of its own until it is known to have no gaps.
         draft = path.with_name(f"copernicus-{os.urandom(8).hex()}.tif")
-        _write(draft, lattice.transform, lattice.rows, lattice.cols, heights)
+        _write(draft, geobox, heights)
         if gaps:
             path = draft
         else:
@@ -195,10 +167,10 @@ def geoid_crop(bounds: Bounds) -> str:
         raise _unfetched(error) from None
     west += (cols[0] - 0.5) * posts.east_step
     north = posts.north - (rows[0] - 0.5) * posts.south_step
-    transform = Affine(posts.east_step, 0, west, 0, -posts.south_step, north)
-    path = _folder("crops") / f"egm2008-{_digest(transform[:6], values.tolist())}.tif"
+    geobox = GeoBox(WGS84, (west, posts.east_step, 0, north, 0, -posts.south_step), *values.shape)
+    path = _folder("crops") / f"egm2008-{_digest(geobox, values.tolist())}.tif"
     if not _is_kept(path):
-        _write(path, transform, len(rows), len(cols), lambda b: values[b.row :, b.col :][: b.rows, : b.cols])
+        _write(path, geobox, lambda block: values[None, *block.slices_in(geobox.window)])
     return str(path)
 
 
@@ -259,19 +231,11 @@ def _is_kept(path: Path) -> bool:
     return True
 
 
-def _write(path: Path, transform: Affine, rows: int, cols: int, read: Callable[[Window], Values]) -> None:
+def _write(path: Path, geobox: GeoBox, read: Reader) -> None:
     _remove_unused(path.parent)
-    blocks = Window(0, 0, rows, cols).split(_CROP_BLOCK, _CROP_BLOCK)
-    layout = {"tiled": True, "compress": "deflate", "predictor": 3, "zlevel": 1, "bigtiff": "if_safer"}
+    crop = Raster(geobox.shape, read, nodata=np.nan, block_shape=(_CROP_BLOCK, _CROP_BLOCK))
     with kept_file(path) as staged:
-        with rasterio.open(
-            staged, "w", "GTiff", cols, rows, 1, "EPSG:4326", transform, "float32", np.nan, **layout
-        ) as crop:
-            for block in tracked(blocks, "Fetching the DEM", len(blocks)):
-                crop.write(read(block), 1, window=block.window)
-        # GDAL writes its last blocks on closing, where rasterio lets a full disk pass in silence.
-        if not _is_kept(staged):
-            raise OSError("the file came out short; is the disk full?")
+        write_geotiffs({staged: crop}, "Fetching the DEM", on_threads=False, geobox=geobox, **DEFLATED)
 
 
 def _rename(draft: Path, path: Path) -> None:

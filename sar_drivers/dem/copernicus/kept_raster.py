@@ -20,6 +20,7 @@ from sar_drivers.errors import SarError, cause, redacted
 from sar_drivers.files import Location, locate
 from sar_drivers.files.remote.http_client import HttpClient
 from sar_drivers.files.staging import staging
+from sar_drivers.raster.tile_cache import TileCache
 from sar_drivers.raster.window import Window
 
 Indices = NDArray[np.int_]
@@ -27,7 +28,7 @@ Values = NDArray[np.float32]
 
 _RECORD_NAME = "posts.json"
 _BLOCK_SIDES = (256, 1024)
-_BLOCKS_IN_MEMORY = 4
+_BYTES_IN_MEMORY = 16 << 20
 _OPENED_AS = "remote.tif"
 
 
@@ -49,10 +50,11 @@ class Posts(NamedTuple):
 
 
 class Connection:
-    """Several rasters share it, so that after one failure none of the others waits for its own."""
+    """Several rasters share its blocks, and after one failure none of the others waits for its own."""
 
     def __init__(self) -> None:
         self.failure: FetchError | None = None
+        self.blocks = TileCache[tuple[str, Window], Values](_BYTES_IN_MEMORY)
 
     @contextmanager
     def fetching(self) -> Iterator[None]:
@@ -75,7 +77,6 @@ class KeptRaster:
         self._may_be_absent = may_be_absent
         self._folder = folder
         self._connection = connection
-        self._blocks: dict[tuple[int, int], Values] = {}
 
     @cached_property
     def _file(self) -> Location:
@@ -130,18 +131,9 @@ class KeptRaster:
                 values[np.ix_(down, across)] = found
         return values
 
-    def forget_blocks(self) -> None:
-        """Free their memory. They stay on disk."""
-        self._blocks.clear()
-
     def _block(self, posts: Posts, top: int, left: int) -> Values:
-        if (top, left) not in self._blocks:
-            if len(self._blocks) >= _BLOCKS_IN_MEMORY:
-                del self._blocks[next(iter(self._blocks))]
-            rows = min(posts.block, posts.rows - top)
-            cols = min(posts.block, posts.cols - left)
-            self._blocks[top, left] = self._kept_block(Window(top, left, rows, cols))
-        return self._blocks[top, left]
+        block = Window(top, left, posts.block, posts.block).overlap(Window(0, 0, posts.rows, posts.cols))
+        return self._connection.blocks.get((self.address, block), lambda _: self._kept_block(block))
 
     def _kept_block(self, block: Window) -> Values:
         # An archive has a checksum, so a damaged one is fetched again.

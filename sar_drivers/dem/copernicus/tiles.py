@@ -8,6 +8,7 @@ import numpy as np
 
 from sar_drivers.dem.copernicus.kept_raster import Connection, FetchError, Indices, KeptRaster, Posts, Values
 from sar_drivers.geometry import Floats
+from sar_drivers.raster.table import Table
 
 #: Metres, and the tenths of an arc second by which the tiles' names give them.
 _RESOLUTIONS = {30: 10, 90: 30}
@@ -61,11 +62,6 @@ class CopernicusTiles:
 
         Voids are NaN, and what could not be fetched is infinite.
         """
-        for raster in self._rasters.values():
-            raster.forget_blocks()
-        return self._heights(lon, lat)
-
-    def _heights(self, lon: Floats, lat: Floats) -> Values:
         heights = np.zeros((len(lat), len(lon)), np.float32)
         for south, rows in _groups(south_edges(lat).clip(-90)):
             for west, cols in _groups(west_edges(lon)):
@@ -89,10 +85,10 @@ class CopernicusTiles:
         post_lon = first_lon + cols * posts.east_step
         post_lat = posts.north - rows * posts.south_step
         if (beyond := south_edges(post_lat).clip(-90) < south).any():
-            values[beyond] = self._heights(post_lon, post_lat[beyond])
+            values[beyond] = self.heights(post_lon, post_lat[beyond])
         if (beyond := west_edges(post_lon) > west).any():
-            values[:, beyond] = self._heights(post_lon[beyond], post_lat)
-        return _interpolated(_interpolated(values, rows, row).T, cols, col).T
+            values[:, beyond] = self.heights(post_lon[beyond], post_lat)
+        return Table(rows.astype(float), cols.astype(float), values)(row, col).astype(np.float32)
 
 
 def _groups(edges: Indices) -> Iterator[tuple[int, Indices]]:
@@ -102,13 +98,3 @@ def _groups(edges: Indices) -> Iterator[tuple[int, Indices]]:
 
 def _neighbours(places: Floats) -> Indices:
     return np.union1d(np.floor(places), np.ceil(places)).astype(int)
-
-
-def _interpolated(values: Values, rows: Indices, places: Floats) -> Values:
-    """Between the rows of `values`, which have the numbers `rows`."""
-    result: Values = values[np.searchsorted(rows, np.floor(places))]
-    between = np.flatnonzero(places % 1)
-    weight = (places[between] % 1)[:, None]
-    after = values[np.searchsorted(rows, np.ceil(places[between]))]
-    result[between] = (1 - weight) * result[between] + weight * after
-    return result

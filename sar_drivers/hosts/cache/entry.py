@@ -60,8 +60,9 @@ class Entry(NamedTuple):
     @classmethod
     def of(cls, name: DatasetName, listing: bool, grid: "Request | None" = None) -> "Entry":
         name = name._replace(path=absolute(name.path))
-        # A DEM's relative path means another file in another working directory.
-        asked = f"{grid}{os.getcwd() if grid.names_relative_paths else ''}" if grid else ""
+        # A DEM that is no plain file may be named relative to the working directory.
+        is_relative = grid and not all(map(os.path.isfile, grid.terrain_files))
+        asked = f"{grid}{os.getcwd() if is_relative else ''}" if grid else ""
         if grid and grid.dem == "copernicus":  # another mirror may hold other tiles
             asked += repr([os.environ.get(f"SAR_DRIVERS_{source}_URL") for source in ("COPERNICUS", "GEOID")])
         key = hashlib.blake2b(os.fsencode(f"{listing}{name}{asked}"), digest_size=12).hexdigest()

@@ -21,12 +21,17 @@ from sar_drivers.hosts.cache.leases import Lease, is_lent, lease, unless_leased
 from sar_drivers.hosts.cache.size import entry_lock, evict
 from sar_drivers.hosts.names import DatasetName
 from sar_drivers.model import Backscatter, Product
-from sar_drivers.outputs.manifest import MANIFEST_NAME, Manifest
-from sar_drivers.planning.catalogue import LayerGroup, ProductViews
+from sar_drivers.outputs.manifest import MANIFEST_NAME, support_folder
+from sar_drivers.outputs.output import Output
+from sar_drivers.outputs.templates import render
+from sar_drivers.planning.catalogue import Catalogue
 from sar_drivers.planning.choice import pick_scene, warn_of_left_out
-from sar_drivers.vrt.document import render
+from sar_drivers.planning.images import Image
+from sar_drivers.planning.plan import plan_map
+from sar_drivers.planning.plans import Selection
+from sar_drivers.planning.request import Request
 from sar_drivers.vrt.image.conversion import write_product
-from sar_drivers.vrt.image.options import VrtRequest
+from sar_drivers.vrt.image.options import Conversion
 
 #: Writes an entry's files, and returns its VRT and the folder of what that stands on.
 Writer = Callable[[], tuple[Path, Path]]
@@ -39,7 +44,8 @@ def fill(entry: Entry) -> tuple[str, Lease | None]:
     """The entry's VRT, and a lease on it."""
     folder, address = Path(entry.folder), entry.name.path
     # Before anything is read, so that a change while reading leaves the entry stale.
-    stamps = {address: stamp(address)}
+    named = [address, *map(absolute, entry.grid.terrain_files if entry.grid else ())]
+    stamps = {name: stamp(name) for name in named}
     found = find_product(address)
     try:
         folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -59,14 +65,12 @@ def fill(entry: Entry) -> tuple[str, Lease | None]:
 def _write(entry: Entry, found: Found, stamps: dict[str, str]) -> str:
     folder = Path(entry.folder)
     with recording() as heard:
-        product = found.read()
-        # The members of an archive change only with it.
-        addresses = {file.container.address for file in (*product.files, *product.absent_files)}
-        addresses.update(map(absolute, entry.grid.terrain_files if entry.grid else ()))
-        stamps = {address: stamp(address) for address in addresses} | stamps
-        write = (
-            _map_writer(entry, product) if entry.grid and entry.grid.is_map else _view_writer(entry, product)
+        selection, write = (_map_writer if entry.grid and entry.grid.is_map else _view_writer)(
+            entry, found.read()
         )
+        # The members of an archive change only with it.
+        addresses = {file.container.address for file in selection.inputs}
+        stamps = {address: stamp(address) for address in addresses} | stamps
         folder.mkdir(mode=0o700, exist_ok=True)
         if not is_private(folder.stat()):
             raise SarError(f"{folder}: other users can write to this part of the cache; remove it")
@@ -100,52 +104,54 @@ def _clear(folder: Path) -> None:
         remove(path)
 
 
-def _view_writer(entry: Entry, product: Product) -> Writer:
+def _view_writer(entry: Entry, product: Product) -> tuple[Selection, Writer]:
     folder = Path(entry.folder)
     view, layer, address = entry.name
-    height_m = entry.grid.height_m if entry.grid else None
-    product_views = ProductViews(product, height_m)
+    catalogue = Catalogue.of(product, Request(height_m=entry.grid.height_m if entry.grid else None))
     if layer == OWN_LAYER:
-        layer = _own_layer(product_views, address)
-    group, view = (
-        _display(product_views, layer) if view == DISPLAY else product_views.pick(view or None, layer)
-    )
+        layer = _own_layer(catalogue, address)
+    image, view = _display(catalogue, layer) if view == DISPLAY else catalogue.pick(view or None, layer)
+    selection = catalogue.selection([image])
     if not layer:
-        warn_of_left_out(group)
+        warn_of_left_out(catalogue, selection)
 
     def write() -> tuple[Path, Path]:
-        request = VrtRequest(views=(view,), layers=(group.name,), height_m=height_m)
-        (output,) = write_product(product, folder, request)
+        conversion = Conversion(request=catalogue.request, views=(view,), layers=(image.name,))
+        manifest = write_product(product, folder, conversion)
+        (output,) = manifest.answer_to(conversion.selection)
         vrt = folder / output.file
         if entry.listing:
-            vrt = _with_subdatasets(vrt, product_views, address)
-        manifest = Manifest.path(folder, product.name)
-        return vrt, manifest.with_name(Manifest.load(manifest).generation)
+            vrt = _with_subdatasets(vrt, catalogue, address)
+        return vrt, support_folder(folder, manifest.product) / manifest.generation
 
-    return write
+    return selection, write
 
 
-def _map_writer(entry: Entry, product: Product) -> Writer:
+def _map_writer(entry: Entry, product: Product) -> tuple[Selection, Writer]:
     # Imported here, since a view in its own grid needs no rasterio.
-    from sar_drivers.planning.plan import resolve
-    from sar_drivers.raster.geotiff import gdal_session
-    from sar_drivers.tasks.geocode import write_map
+    from sar_drivers.vrt.map.files import write_map
 
     assert entry.grid
     view, layer, _ = entry.name
+    request = replace(entry.grid, layer=layer or None)
     if view == DISPLAY:
-        view = _displayed_view(ProductViews(product), layer)
-    with gdal_session(product.main_file):
-        resolved = resolve(product, replace(entry.grid, view=view or None, layer=layer or None))
-    vrt = Path(entry.folder, "map.vrt")
-    return lambda: (vrt, write_map(resolved, vrt))
+        views = pick_scene(Catalogue.of(product, request)).views
+        view = next((view for view in _DISPLAYED if view in views), views[0])
+    plan = plan_map(product, replace(request, view=view or None))
+
+    def write() -> tuple[Path, Path]:
+        with Output(Path(entry.folder, "map.vrt"), "map").draft() as draft:
+            write_map(plan, draft)
+        return draft.path, draft.support
+
+    return plan, write
 
 
-def _own_layer(product_views: ProductViews, address: str) -> str:
+def _own_layer(catalogue: Catalogue, address: str) -> str:
     """Empty for the default. The file of VV must not open as HH, nor that of a mask as the image."""
-    name, product = locate(address).name, product_views.product
+    name, product = locate(address).name, catalogue.product
     stored_here = [layer for layer in product.layers if any(file.name == name for file in layer.files)]
-    default, _ = product_views.pick(None, None)
+    default, _ = catalogue.pick(None, None)
     if all(layer in stored_here for layer in default.layers):
         return ""
     for layer in stored_here:
@@ -154,27 +160,20 @@ def _own_layer(product_views: ProductViews, address: str) -> str:
     raise NotAProductError(f"{address}: is a side file of {product.name}")
 
 
-def _display(product_views: ProductViews, layer: str) -> tuple[LayerGroup, str]:
+def _display(catalogue: Catalogue, layer: str) -> tuple[Image, str]:
     for view in _DISPLAYED:
         with suppress(SarError):
-            return product_views.pick(view, layer)
-    return product_views.pick(None, layer)
+            return catalogue.pick(view, layer)
+    return catalogue.pick(None, layer)
 
 
-def _displayed_view(product_views: ProductViews, layer: str) -> str:
-    """For a map, whose layer may be a whole ScanSAR scene."""
-    images = pick_scene(product_views, None, layer, joins_bursts=True).images
-    shared = (view for view in _DISPLAYED if all(view in image.views for image in images))
-    return next(shared, images[0].views[0])
-
-
-def _with_subdatasets(vrt: Path, product_views: ProductViews, address: str) -> Path:
+def _with_subdatasets(vrt: Path, catalogue: Catalogue, address: str) -> Path:
     items = {}
-    for number, (group, view) in enumerate(product_views.select((), ()), 1):
-        items[f"SUBDATASET_{number}_NAME"] = str(DatasetName(view, group.name, address))
-        items[f"SUBDATASET_{number}_DESC"] = f"{group.name} {view} [{group.rows}x{group.cols}]"
+    for number, (image, view) in enumerate(catalogue.select((), ()), 1):
+        items[f"SUBDATASET_{number}_NAME"] = str(DatasetName(view, image.name, address))
+        items[f"SUBDATASET_{number}_DESC"] = f"{image.name} {view} [{image.shape[0]}x{image.shape[1]}]"
     opening, _, rest = vrt.read_bytes().partition(b">\n")
-    listed = vrt.with_name(f"{file_name(product_views.product.name)}.vrt")
+    listed = vrt.with_name(f"{file_name(catalogue.product.name)}.vrt")
     _replace(listed, b"%s>\n%s%s" % (opening, render("subdatasets.j2", items=items), rest))
     return listed
 

@@ -17,11 +17,15 @@ from sar_drivers.model import MapGrid, Product, RadarGrid
 from sar_drivers.model.static_layers import STATIC_LAYERS
 from sar_drivers.model.view_tables import TERRAIN_VIEWS
 from sar_drivers.outputs.manifest import NEEDS_NAME
-from sar_drivers.planning.bursts import JoinedGroup, scenes_of
-from sar_drivers.planning.catalogue import LayerGroup, ProductViews
+from sar_drivers.planning.bursts import scenes_of
+from sar_drivers.planning.catalogue import Catalogue
 from sar_drivers.planning.choice import pick_scene
 from sar_drivers.planning.images import why_no_terrain, why_not_flattened
+from sar_drivers.planning.plans import Selection
+from sar_drivers.planning.request import Request
 from sar_drivers.progress import tracked
+from sar_drivers.raster.crs import crs_text
+from sar_drivers.raster.geobox import GeoBox
 
 T = TypeVar("T")
 _COMPILED_LIBRARIES = ("h5py", "numpy", "rasterio", "sarkit.sicd")
@@ -41,10 +45,8 @@ class Job(NamedTuple):
         if not isinstance(like, dict):
             return self.options
 
-        from sar_drivers.raster.geobox import MapFrame, crs_text
-
-        grid = MapGrid(crs_text(like["crs"]), tuple(like["geotransform"]))
-        return self.options | {"like": MapFrame(grid, like["rows"], like["cols"])}
+        geobox = GeoBox(crs_text(like["crs"]), tuple(like["geotransform"]), like["rows"], like["cols"])
+        return self.options | {"like": geobox}
 
 
 def hello(job: Job) -> dict[str, str]:
@@ -75,11 +77,11 @@ def vrt(job: Job) -> list[dict[str, Any]]:
     products = _read_all(job)
     outputs = []
     for product in _counted(products, "Converting"):
-        product_views = ProductViews(product)
+        catalogue = Catalogue.of(product, Request(is_map=True))
         written = [
             _output(path, product) for path in sar_drivers.write_vrts(product, job.output, **job.keywords)
         ]
-        defaults = {view: _default_layers(product_views, view) for view in {each["view"] for each in written}}
+        defaults = {view: _default_layers(catalogue, view) for view in {each["view"] for each in written}}
         for output in written:
             names = defaults[output["view"]]
             outputs.append(output | {"is_default": not names or output["layer"] in names})
@@ -123,10 +125,10 @@ def _counted(items: list[T], description: str) -> Iterable[T]:
     return tracked(items, description, len(items)) if len(items) > 1 else items
 
 
-def _default_layers(product_views: ProductViews, view: str) -> set[str]:
+def _default_layers(catalogue: Catalogue, view: str) -> set[str]:
     """Empty for a view that only a DEM gives."""
     try:
-        return {image.name for image in pick_scene(product_views, view, None, joins_bursts=True).images}
+        return {image.name for image in pick_scene(catalogue, view).images}
     except SarError:
         return set()
 
@@ -187,26 +189,31 @@ def _acquisition(product: Product) -> dict[str, Any]:
 
 
 def _description(product: Product, address: str) -> dict[str, Any]:
-    product_views = ProductViews(product)
-    default = pick_scene(product_views, None, None, joins_bursts=True)
-    scenes = [JoinedGroup.of(*scene) for scene in scenes_of(product_views).items() if len(scene[1]) > 1]
-    groups = [default, *(group for group in (*scenes, *product_views.groups) if group.name != default.name)]
-    return _acquisition(product) | {"product": address, "layers": [_layer(group) for group in groups]}
+    catalogue = Catalogue.of(product, Request(is_map=True))
+    default = pick_scene(catalogue)
+    scenes = [
+        catalogue.selection(bursts, name) for name, bursts in scenes_of(catalogue).items() if len(bursts) > 1
+    ]
+    singles = [catalogue.selection([image]) for image in catalogue.images]
+    choices = [default, *(each for each in (*scenes, *singles) if each.name != default.name)]
+    return _acquisition(product) | {"product": address, "layers": list(map(_layer, choices))}
 
 
-def _layer(group: LayerGroup) -> dict[str, Any]:
-    grid = group.grid
-    obstacles = dict.fromkeys(TERRAIN_VIEWS, why_not_flattened(group.layers[0]))
-    obstacles |= dict.fromkeys(STATIC_LAYERS, why_no_terrain(group.layers[0]))
-    missing = {view: reason for view, reason in group.missing.items() if view not in obstacles}
+def _layer(selection: Selection) -> dict[str, Any]:
+    image = selection.images[0]
+    image.warn_of_tables()
+    grid = image.grid
+    obstacles = dict.fromkeys(TERRAIN_VIEWS, why_not_flattened(image.layers[0]))
+    obstacles |= dict.fromkeys(STATIC_LAYERS, why_no_terrain(image.layers[0]))
+    missing = {view: reason for view, reason in image.missing.items() if view not in obstacles}
     return {
-        "name": group.name,
-        "images": len(group.images),
-        "rows": group.rows,
-        "cols": group.cols,
+        "name": selection.name,
+        "images": len(selection.images),
+        "rows": image.shape[0],
+        "cols": image.shape[1],
         "geometry": "radar" if isinstance(grid, RadarGrid) else "map" if isinstance(grid, MapGrid) else None,
         "height_m": grid.height_m if isinstance(grid, RadarGrid) else None,
-        "views": group.views,
+        "views": selection.views,
         "missing": missing,
         # What a DEM would add.
         "with_dem": [name for name, obstacle in obstacles.items() if not obstacle],

@@ -72,7 +72,7 @@ class SarBackend(BackendEntrypoint):
             looks=looks,
             despeckle=despeckle,
         )
-        source = Source(product_of(filename_or_obj), request)
+        source = Source.of(product_of(filename_or_obj), request)
         return dataset_of(source, like).drop_vars(dropped, errors="ignore")
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:

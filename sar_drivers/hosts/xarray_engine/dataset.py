@@ -1,29 +1,28 @@
 """A source's variables, coordinates and attributes as a dataset. All attributes fit netCDF and Zarr."""
 
-from math import floor, log2, nan, sqrt
+from math import nan, sqrt
 from typing import Any
 
 import numpy as np
 from xarray import Dataset, Variable
 from xarray.core.indexing import LazilyIndexedArray
 
-from sar_drivers.hosts.xarray_engine.coordinates import image_coordinates, map_coordinates, north_up_frame
+from sar_drivers.hosts.xarray_engine.coordinates import geobox_of, image_coordinates, map_coordinates
 from sar_drivers.hosts.xarray_engine.pixels import ViewPixels
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import Product, Quantity
-from sar_drivers.outputs.metadata import image_metadata
+from sar_drivers.outputs.metadata import image_metadata, map_metadata, view_metadata
 from sar_drivers.pixels.stored import storage_chunks
 from sar_drivers.planning.catalogue import abridged
-from sar_drivers.planning.cropping import subset_group
-from sar_drivers.planning.plan import Resolved
-from sar_drivers.planning.recipes import recipe_of
-from sar_drivers.radiometry.despeckle import filter_metadata
-from sar_drivers.vrt.map.warp import map_metadata
+from sar_drivers.planning.cropping import as_cropped
+from sar_drivers.planning.plans import MapPlan, Plan
+from sar_drivers.raster.window import power_of_two
 
 # 16 MiB of Float32, or fewer cells where each takes many of the image's pixels.
 _CHUNK_CELLS = 1 << 22
 _CHUNK_SOURCE_PIXELS = 1 << 26
 _LEAST_MAP_CHUNK = 128
+_OF_A_VARIABLE = ("SPECKLE_FILTER", "UNVERIFIED", "NOISE_SUBTRACTED_BY_VENDOR")
 
 
 def dataset_of(source: Source, like: Any = None) -> Dataset:
@@ -31,31 +30,29 @@ def dataset_of(source: Source, like: Any = None) -> Dataset:
     main = source.main
     rows, cols = _preferred_chunks(main)
     encoding: dict[str, Any] = {"preferred_chunks": {"polarisation": 1, "y": rows, "x": cols}}
-    if frame := north_up_frame(main):
-        coordinates = map_coordinates(frame, like)
+    if (geobox := geobox_of(main)) and geobox.is_north_up:
+        coordinates = map_coordinates(geobox, like)
         encoding["grid_mapping"] = "spatial_ref"
     else:
         coordinates = image_coordinates(source, encoding)
-    coordinates |= _acquisition(source.product)
+    coordinates |= _acquisition(main.product)
     if main.view != "data":
-        coordinates["polarisation"] = Variable("polarisation", _polarisations(main))
+        coordinates["polarisation"] = Variable(
+            "polarisation", [layer.polarisation or layer.name for layer in main.layers]
+        )
     variables = {name: _variable(source, name, encoding) for name in source.variables}
     dataset = Dataset(variables, coordinates, _attributes(source))
-    dataset.encoding["source"] = str(source.product.main_file)
+    dataset.encoding["source"] = str(main.product.main_file)
     return dataset
 
 
 def _variable(source: Source, name: str, encoding: dict[str, Any]) -> Variable:
-    resolved = source.variables[name]
-    layer = resolved.group.layers[0]
-    recipe = recipe_of(layer, resolved.view)
+    plan = source.variables[name]
+    layer, recipe = plan.layers[0], plan.recipe
     pixels = ViewPixels(source, name)
     attrs: dict[str, Any] = {"long_name": recipe.description, "units": recipe.unit or "1"}
-    attrs |= {key.lower(): value for key, value in filter_metadata(resolved.parts[0]).items()}
-    if doubt := resolved.group.unverified.get(resolved.view):
-        attrs["unverified"] = doubt
-    if recipe.is_calibrated and any(band.noise_is_subtracted for band in resolved.group.bands):
-        attrs["noise_subtracted_by_vendor"] = "YES"
+    items = view_metadata(plan)
+    attrs |= {key.lower(): items[key] for key in _OF_A_VARIABLE if key in items}
     if pixels.dtype.kind == "f":
         encoding = encoding | {"_FillValue": nan}
     elif isinstance(layer.meaning, Quantity) and layer.meaning.categories:
@@ -71,10 +68,6 @@ def _flags(mask: Quantity) -> dict[str, Any]:
     return attrs if mask.nodata is None else attrs | {"nodata": int(mask.nodata)}
 
 
-def _polarisations(resolved: Resolved) -> list[str]:
-    return [layer.polarisation or layer.name for layer in resolved.group.layers]
-
-
 def _acquisition(product: Product) -> dict[str, Variable]:
     """Coordinates rather than attributes, so that a cube keeps them for each date."""
     start = product.start and product.start.to_datetime().replace(tzinfo=None)
@@ -88,44 +81,35 @@ def _acquisition(product: Product) -> dict[str, Variable]:
 def _attributes(source: Source) -> dict[str, str]:
     """The metadata that an export has, in lower case."""
     main = source.main
-    if main.plan:
-        items = map_metadata(image_metadata(main.group), main.plan)
+    if isinstance(main, MapPlan):
+        items = map_metadata(image_metadata(main), main)
     else:
-        items = image_metadata(subset_group(main.group, main.parts[0].subset))
-    shown = {
-        layer
-        for resolved in source.variables.values()
-        for part in resolved.parts
-        for layer in part.group.layers
-    }
-    layers = main.group.product_views.product.layers
+        items = image_metadata(as_cropped(main, main.subset))
+    shown = {layer for plan in source.variables.values() for image in plan.images for layer in image.layers}
+    layers = main.product.layers
     if others := [layer.name for layer in layers if layer not in shown]:
         items["OTHER_LAYERS"] = abridged(others)
     del items["SAR_DRIVERS_FORMAT"]
     return {key.lower(): value for key, value in items.items()}
 
 
-def _preferred_chunks(resolved: Resolved) -> tuple[int, int]:
+def _preferred_chunks(plan: Plan) -> tuple[int, int]:
     """Squares on a map. In the image's own grid, whole multiples of what is stored together."""
-    part = resolved.parts[0]
-    looks = part.subset.looks
-    pixels_a_cell = 1 / (part.plan.scales[0] * part.plan.scales[1]) if part.plan else looks.rows * looks.cols
-    cells = max(1, min(_CHUNK_CELLS, _CHUNK_SOURCE_PIXELS / pixels_a_cell))
-    if part.plan:
-        side = max(_LEAST_MAP_CHUNK, _power_of_two(sqrt(cells)))
-        return min(side, resolved.rows), min(side, resolved.cols)
-    stored_rows, stored_cols = storage_chunks(part.group.layers[0])
-    cols = min(_multiple(stored_cols, looks.cols, sqrt(cells)), resolved.cols)
-    return min(_multiple(stored_rows, looks.rows, cells / cols), resolved.rows), cols
+    rows, cols = plan.shape
+    if isinstance(plan, MapPlan):
+        down, across = plan.placements[0].scales
+        side = power_of_two(sqrt(min(_CHUNK_CELLS, _CHUNK_SOURCE_PIXELS * down * across)), _LEAST_MAP_CHUNK)
+        return min(side, rows), min(side, cols)
+    looks = plan.subset.looks
+    cells = max(1, min(_CHUNK_CELLS, _CHUNK_SOURCE_PIXELS / (looks.rows * looks.cols)))
+    stored_rows, stored_cols = storage_chunks(plan.layers[0])
+    cols = min(_multiple(stored_cols, looks.cols, sqrt(cells)), cols)
+    return min(_multiple(stored_rows, looks.rows, cells / cols), rows), cols
 
 
 def _multiple(stored: int, looks: int, wanted: float) -> int:
     """About so many cells, which end where the stored chunks do if that takes no more."""
     aligned = stored // int(np.gcd(stored, looks))
     if aligned > wanted:
-        return max(-(-stored // looks), _power_of_two(wanted))
-    return aligned * _power_of_two(wanted / aligned)
-
-
-def _power_of_two(most: float) -> int:
-    return 1 << max(0, floor(log2(most)))
+        return max(-(-stored // looks), power_of_two(wanted))
+    return aligned * power_of_two(wanted / aligned)

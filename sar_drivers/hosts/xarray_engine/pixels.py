@@ -15,12 +15,12 @@ from xarray.core import indexing
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import Quantity
 from sar_drivers.parallel import in_order
-from sar_drivers.pixels.stored import storage_chunks
-from sar_drivers.planning.plan import Resolved
-from sar_drivers.radiometry.calibrate import UNAVERAGED_STEP_PIXELS, numpy_dtype
-from sar_drivers.raster.geotiff import Array
+from sar_drivers.pixels.stored import OpenFiles, storage_chunks
+from sar_drivers.planning.plans import MapPlan, Plan
+from sar_drivers.radiometry.views import UNAVERAGED_STEP_PIXELS
+from sar_drivers.raster.raster import Array, Raster, numpy_dtype
 from sar_drivers.raster.window import Window
-from sar_drivers.rendering import Renderer, open_renderer, result_layout
+from sar_drivers.rendering import render, result_dtype
 
 # Within so many pixels of a map, a second read costs more than the pixels between.
 _MAP_GRAIN = 64
@@ -82,32 +82,31 @@ class ViewPixels(LazyPixels):
     def __init__(self, source: Source, name: str) -> None:
         self._source = source
         self._name = name
-        resolved = source.variables[name]
-        layout = result_layout(resolved)
-        meaning = resolved.group.layers[0].meaning
-        has_bands = not isinstance(meaning, Quantity)
-        self.shape = (layout.bands, layout.rows, layout.cols) if has_bands else (layout.rows, layout.cols)
-        self.dtype = numpy_dtype(layout.dtype)
+        plan = source.variables[name]
+        meaning, nodata = plan.layers[0].meaning, plan.recipe.nodata
+        self.shape = plan.shape if isinstance(meaning, Quantity) else (len(plan.layers), *plan.shape)
+        self.dtype = numpy_dtype(result_dtype(plan))
         if not (isinstance(meaning, Quantity) and meaning.categories):
             self.dtype = np.result_type(self.dtype, np.float32)
         #: What stands for no data in what is rendered, if that must become NaN.
         self._blank = None
-        if self.dtype.kind == "f" and layout.nodata is not None and not isnan(layout.nodata):
-            self._blank = layout.nodata
+        if self.dtype.kind == "f" and nodata is not None and not isnan(nodata):
+            self._blank = nodata
 
     def crossings(self, *indices: Array) -> Array:
         *bands, rows, cols = indices
         wanted = bands[0].tolist() if bands else [0]
-        resolved = self._source.prepared(self._name)
+        plan = self._source.about_to_read(self._name)
         values = np.empty((len(wanted), len(rows), len(cols)), self.dtype)
 
         def fill(runs: tuple[_Run, _Run]) -> None:
             down, across = runs
-            block = renderer.read(Window(down.first, across.first, down.length, across.length))
+            block = raster.read(Window(down.first, across.first, down.length, across.length))
             values[:, down.placed, across.placed] = self._with_nan(block[:, down.taken][:, :, across.taken])
 
-        with open_renderer(resolved, wanted) as renderer:
-            axes = zip((rows, cols), _block_shape(resolved, renderer), _grain(resolved), strict=True)
+        with closing(OpenFiles()) as files:
+            raster = render(plan, files, wanted)
+            axes = zip((rows, cols), _block_shape(plan, raster), _grain(plan), strict=True)
             down, across = (list(_runs(*axis)) for axis in axes)
             _for_each(fill, list(product(down, across)))
         return values
@@ -115,21 +114,19 @@ class ViewPixels(LazyPixels):
     def points(self, *indices: Array) -> Array:
         *bands, rows, cols = indices
         wanted, band_numbers = np.unique(bands[0] if bands else np.zeros_like(rows), return_inverse=True)
-        resolved = self._source.prepared(self._name)
+        plan = self._source.about_to_read(self._name)
         values = np.empty(len(rows), self.dtype)
 
         def fill(members: Array) -> None:
-            top = int(rows[members].min())
-            left = int(cols[members].min())
-            down = rows[members] - top
-            across = cols[members] - left
-            block = renderer.read(Window(top, left, int(down.max()) + 1, int(across.max()) + 1))
-            values[members] = self._with_nan(block[band_numbers[members], down, across])
+            window = Window.around(rows[members], cols[members])
+            down, across = rows[members] - window.row, cols[members] - window.col
+            values[members] = self._with_nan(raster.read(window)[band_numbers[members], down, across])
 
-        height, width = _grain(resolved)
+        height, width = _grain(plan)
         places = rows // height * self.shape[-1] + cols // width
         order = np.argsort(places, kind="stable")
-        with open_renderer(resolved, wanted.tolist()) as renderer:
+        with closing(OpenFiles()) as files:
+            raster = render(plan, files, wanted.tolist())
             _for_each(fill, np.split(order, np.flatnonzero(np.diff(places[order])) + 1))
         return values
 
@@ -140,25 +137,23 @@ class ViewPixels(LazyPixels):
         return values
 
 
-def _grain(resolved: Resolved) -> tuple[int, int]:
+def _grain(plan: Plan) -> tuple[int, int]:
     """The rows and columns of which reading a part costs about as much as reading all."""
-    part = resolved.parts[0]
-    if part.plan:
+    if isinstance(plan, MapPlan):
         return _MAP_GRAIN, _MAP_GRAIN
-    rows, cols = storage_chunks(part.group.layers[0])
-    least = max(_MAP_GRAIN, 2 * part.despeckle) if part.despeckle else 1
-    return max(least, rows // part.subset.looks.rows), max(least, cols // part.subset.looks.cols)
+    rows, cols = storage_chunks(plan.layers[0])
+    least = max(_MAP_GRAIN, 2 * size) if (size := plan.request.despeckle) else 1
+    return max(least, rows // plan.subset.looks.rows), max(least, cols // plan.subset.looks.cols)
 
 
-def _block_shape(resolved: Resolved, renderer: Renderer) -> tuple[int, int]:
-    part = resolved.parts[0]
-    if part.plan or part.subset.looks != (1, 1):
-        return renderer.block_shape
-    if part.despeckle:
+def _block_shape(plan: Plan, raster: Raster) -> tuple[int, int]:
+    if isinstance(plan, MapPlan) or plan.subset.looks != (1, 1):
+        return raster.block_shape
+    if plan.request.despeckle:
         return _FILTERED_BLOCK
-    rows, cols = storage_chunks(part.group.layers[0])
-    if cols < part.group.cols:
-        return renderer.block_shape
+    rows, cols = storage_chunks(plan.layers[0])
+    if cols < plan.image.shape[1]:
+        return raster.block_shape
     return rows * max(1, UNAVERAGED_STEP_PIXELS // (rows * cols)), cols
 
 

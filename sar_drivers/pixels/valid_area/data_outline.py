@@ -1,13 +1,16 @@
 """The polygon around an image's data, which may fill much less than its frame."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from sar_drivers.geometry import Floats
+from sar_drivers.geometry.footprints import convex_hull, frame_corners
+from sar_drivers.model import Layer, Quantity
 from sar_drivers.model.area import Area
-from sar_drivers.model.footprints import convex_hull, frame_corners
 from sar_drivers.model.pixels import Pixels, channels_of
-from sar_drivers.pixels.valid_area.imaged_area import Shape, probed_spans
-from sar_drivers.raster.window import Window
+from sar_drivers.pixels.valid_area.imaged_area import probed_spans
+from sar_drivers.raster.window import Shape, Window
 
 # Shares of the frame. A thinner rim of fill is not worth more corners, and less data tells no outline.
 _NEARLY_WHOLE = 0.99
@@ -16,8 +19,19 @@ _NEARLY_BLANK = 0.05
 _TOLERANCE = 0.002
 
 
-def data_corners(pixels: Pixels, shape: Shape, valid: Area | None) -> Floats:
+_found = WeakKeyDictionary[Layer, Floats]()
+
+
+def data_corners(layer: Layer) -> Floats:
     """Lines and pixels from the image's corner: by the annotation, or else by the pixels, or the frame's."""
+    if isinstance(layer.meaning, Quantity):  # whose zeros are no fill
+        return frame_corners(*layer.shape)
+    if layer not in _found:
+        _found[layer] = _corners(layer.pixels, layer.shape, layer.valid_area)
+    return _found[layer]
+
+
+def _corners(pixels: Pixels, shape: Shape, valid: Area | None) -> Floats:
     area = valid or channels_of(pixels)[0].imaged
     corners = _around_area(area) if area and area.size else _around_probed_lines(pixels, shape)
     if corners is None or _size(corners) >= _NEARLY_WHOLE * shape[0] * shape[1]:

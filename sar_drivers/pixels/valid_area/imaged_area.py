@@ -7,12 +7,14 @@ a dark sample that is taken for fill is one pixel missing, but fill that is take
 import zlib
 from contextlib import suppress
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
+from sar_drivers.model import Layer
 from sar_drivers.model.area import Area, Integers
 from sar_drivers.model.pixels import (
     HALF_FLOAT_TABLE,
@@ -21,12 +23,12 @@ from sar_drivers.model.pixels import (
     Pixels,
     Tiling,
     channels_of,
-    sample_bytes,
     tiling_of,
 )
 from sar_drivers.pixels.valid_area.line_probe import LineProbe, line_probe
+from sar_drivers.raster.raster import sample_bytes
+from sar_drivers.raster.window import Shape
 
-Shape = tuple[int, int]
 #: The start and stop of the data in each probed line.
 Spans = dict[int, tuple[int, int]]
 
@@ -39,11 +41,25 @@ _INFLATED_WHOLE_BYTES = 16 << 20
 _BLANK_TILE_SHARE = 1 / 40
 
 
-def imaged_area(pixels: Pixels, shape: Shape, valid: Area | None, *, at_length: bool = False) -> Area | None:
-    """None if it is empty or unknown. `valid` is the vendor's outline, which may take in some fill.
+_found = WeakKeyDictionary[Layer, dict[bool, Area | None]]()
+
+
+def imaged_area(layer: Layer, *, at_length: bool = False) -> Area | None:
+    """None if it is empty or unknown. Finding it may read a few lines of the image.
 
     A remote file is probed only `at_length`, since that takes some hundred requests.
     """
+    at_length = at_length and not all(file.seeks_cheaply for file in layer.files)
+    known = _found.setdefault(layer, {})
+    if at_length not in known:
+        known[at_length] = find_imaged_area(layer.pixels, layer.shape, layer.valid_area, at_length=at_length)
+    return known[at_length]
+
+
+def find_imaged_area(
+    pixels: Pixels, shape: Shape, valid: Area | None, *, at_length: bool = False
+) -> Area | None:
+    """`valid` is the vendor's outline, which may take in some fill."""
     channels = channels_of(pixels) if isinstance(pixels, Cartesian) else channels_of(pixels)[:1]
     if any(map(_decodes_nodata_to_zero, channels)):
         return None

@@ -10,8 +10,9 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sar_drivers.model.pixels import NUMBERS, Channel, Hdf5Raster, Tiling, sample_bytes, tiling_of
+from sar_drivers.model.pixels import Channel, Hdf5Raster, Tiling, tiling_of
 from sar_drivers.pixels.valid_area.partial_decoding import inflated, lzw_decoded
+from sar_drivers.raster.raster import NUMBERS, sample_bytes
 
 Flags = NDArray[np.bool_]
 

@@ -19,23 +19,22 @@ _RIM = 3
 class Heights(Protocol):
     """What flattening needs of a DEM."""
 
-    def pixels_at(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    def to_pixels(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """Rows and columns, counting posts from 0."""
 
     def read(self, block: Window) -> Singles:
         """Metres above the ellipsoid, with NaN at voids and beyond the edges."""
 
 
-def block_around(row: Floats, col: Floats) -> Window:
-    top, left = int(np.floor(row.min())) - _RIM, int(np.floor(col.min())) - _RIM
-    return Window(top, left, int(row.max()) + _RIM + 2 - top, int(col.max()) + _RIM + 2 - left)
+def posts_around(row: Floats, col: Floats) -> Window:
+    return Window.around(row, col).grown(_RIM)
 
 
 def posts_per_metre(dem: Heights, lon: float, lat: float) -> Floats:
     """How the DEM's row (first line) and column (second line) change with a metre east and north."""
     east_and_north = east_north_up(np.eye(3), lon, lat).T[:2]
     points = to_ecef(lon, lat, 0) + np.vstack([east_and_north, -east_and_north])
-    posts = np.array(dem.pixels_at(*to_geodetic(points)[:2]))
+    posts = np.array(dem.to_pixels(*to_geodetic(points)[:2]))
     return np.asarray((posts[:, :2] - posts[:, 2:]) / 2)
 
 

@@ -19,7 +19,7 @@ from sar_drivers.radiometry.flattening.cubic import (
     Heights,
     Reals,
     Singles,
-    block_around,
+    posts_around,
     posts_per_metre,
 )
 from sar_drivers.radiometry.flattening.rays import Rays
@@ -64,10 +64,10 @@ class Profiles:
         sight = ruler.antenna - to_ecef(lon, lat, height)
         central = unit(sight[:, middle : middle + 1, :1])
         arc = axes.arc_direction(ray, rays.middle_sample)
-        dem_row, dem_col = dem.pixels_at(lon, lat)
+        dem_row, dem_col = dem.to_pixels(lon, lat)
         if not np.isfinite([dem_row, dem_col]).all():
             raise GeometryError("the DEM's CRS does not reach the scene")
-        block = block_around(*(_out_to_the_edges(axis) for axis in (dem_row, dem_col)))
+        block = posts_around(*(_out_to_the_edges(axis) for axis in (dem_row, dem_col)))
         self.surface = CubicSurface(dem, block, self._middle_m)
         self.posts_per_metre = posts_per_metre(dem, *(axis[2, middle, 0] for axis in (lon, lat)))
 

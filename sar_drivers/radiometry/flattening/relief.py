@@ -5,7 +5,7 @@ import numpy as np
 from sar_drivers.geometry import Floats, to_ecef, to_geodetic, up_vector
 from sar_drivers.geometry.arrays import dot
 from sar_drivers.radiometry.flattening.axes import RadarAxes
-from sar_drivers.radiometry.flattening.cubic import Heights, block_around
+from sar_drivers.radiometry.flattening.cubic import Heights, posts_around
 from sar_drivers.raster.window import Window
 
 _CHUNK_M = 4000
@@ -38,22 +38,19 @@ class ReliefIndex:
         for _ in range(4):
             low, high = (corners + (height - axes.height_m) * laid_over for height in (lowest, highest))
             reach = np.vstack([low, high, low + (highest - lowest) * shading])
-            lowest, highest = self._extremes(block_around(*self._dem.pixels_at(*to_geodetic(reach)[:2])))
+            lowest, highest = self._extremes(posts_around(*self._dem.to_pixels(*to_geodetic(reach)[:2])))
             if np.isnan(lowest):
                 return None
         return lowest, highest
 
     def _extremes(self, block: Window) -> tuple[float, float]:
-        size = _SQUARES_A_CHUNK
-        (top, bottom), (left, right) = (
-            (first // self._square, -(-last // self._square)) for first, last in block.window
-        )
-        chunks = [
-            [self._chunk(row, col) for col in range(left // size, -(-right // size))]
-            for row in range(top // size, -(-bottom // size))
-        ]
-        squares = np.block(chunks)[:, top % size :, left % size :][:, : bottom - top, : right - left]
-        return float(np.fmin.reduce(squares[0], axis=None)), float(np.fmax.reduce(squares[1], axis=None))
+        chunk = _SQUARES_A_CHUNK, _SQUARES_A_CHUNK
+        squares = block.in_cells((self._square, self._square))
+        chunks = squares.in_cells(chunk)
+        down, across = (range(*span) for span in chunks.spans)
+        extremes = np.block([[self._chunk(row, col) for col in across] for row in down])
+        lowest, highest = extremes[:, *squares.slices_in(chunks.in_pixels(chunk))]
+        return float(np.fmin.reduce(lowest, axis=None)), float(np.fmax.reduce(highest, axis=None))
 
     def _chunk(self, row: int, col: int) -> Floats:
         if (row, col) not in self._chunks:

@@ -5,7 +5,7 @@ Cells and tiles are anchored to the whole image, so that a window has the values
 
 import uuid
 from functools import partial
-from math import ceil, floor, log2
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sar_drivers.errors import SarError
 from sar_drivers.geometry import Floats, GeometryError, SensorModel
+from sar_drivers.planning.images import CELL_M
 from sar_drivers.radiometry.flattening.axes import RadarAxes
 from sar_drivers.radiometry.flattening.cells import CellLayout
 from sar_drivers.radiometry.flattening.cubic import Heights, Singles, post_spacing_m
@@ -20,10 +21,9 @@ from sar_drivers.radiometry.flattening.profiles import Profiles
 from sar_drivers.radiometry.flattening.rays import Rays
 from sar_drivers.radiometry.flattening.relief import ReliefIndex
 from sar_drivers.radiometry.flattening.sweep import VOID, Codes, Measure, sweep
-from sar_drivers.raster.tile_cache import Crew, cached_tile
-from sar_drivers.raster.window import Window
+from sar_drivers.raster.tile_cache import TileCache
+from sar_drivers.raster.window import Window, power_of_two
 
-CELL_M = 5.0
 # Along azimuth and range. A longer tile spends less on the ground beyond its ends.
 _TILE_CELLS = (256, 2048)
 # Squinted rays cross a tile askew, and a narrow one would waste most of each.
@@ -39,6 +39,12 @@ _NO_DRIFT = 0.02
 # At 88.9 degrees of local incidence. Less area would only magnify noise.
 _LEAST_AREA = 0.02
 _MOST_AREA = 1000.0
+# Two rows of tiles across a stripmap scene.
+_KEPT_BYTES = 72 << 20
+
+_Key = tuple[uuid.UUID, Window]
+_Tile = tuple[NDArray[np.floating], Codes]
+_tiles = TileCache[_Key, _Tile](_KEPT_BYTES, lambda tile: tile[0].nbytes + tile[1].nbytes)
 
 
 class Sweep:
@@ -98,19 +104,18 @@ class Sweep:
         return self._gathered(cells, 1, np.uint8)
 
     def _gathered(self, cells: Window, plane: int, dtype: type) -> NDArray[Any]:
-        whole: NDArray[Any] = np.empty(cells[2:], dtype)
+        whole: NDArray[Any] = np.empty(cells.shape, dtype)
+        # In order, since a thread that waits for a tile helps to make it.
         for tile in self.layout.tiles_under(cells):
-            stored = cached_tile((self._key, tile), partial(self._compute, tile))[plane]
-            shared = tile.overlap(cells)
-            whole[shared.slices_in(cells)] = stored[shared.slices_in(tile)]
+            tile.paste(_tiles.get((self._key, tile), self._compute)[plane], cells, whole)
         return whole
 
-    def _compute(self, tile: Window, crew: Crew) -> tuple[NDArray[np.floating], Codes]:
-        axes = self._axes
+    def _compute(self, key: _Key) -> _Tile:
+        axes, (_, tile) = self._axes, key
         # With its neighbours, from which a masked cell takes its factor.
         first, count = axes.ordered(tile.row - 1, tile.col - 1), axes.ordered(tile.rows + 2, tile.cols + 2)
         try:
-            values, codes = self._swept(first, count, crew)
+            values, codes = self._swept(first, count, key)
         except GeometryError as error:
             raise SarError(f"{self._file}: the terrain cannot be laid under the image: {error}") from error
         if axes.rows_are_range:
@@ -120,7 +125,7 @@ class Sweep:
             return _factor(values, codes), inner
         return np.ascontiguousarray(values[1:-1, 1:-1]), inner
 
-    def _swept(self, first: tuple[int, int], count: tuple[int, int], crew: Crew) -> tuple[Singles, Codes]:
+    def _swept(self, first: tuple[int, int], count: tuple[int, int], key: _Key) -> tuple[Singles, Codes]:
         """Cells along azimuth and range."""
         axes = self._axes
         looks = axes.ordered(*self.layout.looks)
@@ -150,9 +155,8 @@ class Sweep:
             ground = profiles.under(numbers[part])
             values[part], codes[part] = sweep(ground, self._measure, first_edge, looks[1], count[1])
 
-        crew.run(
-            partial(sweep_rays, slice(start, start + at_once)) for start in range(0, len(numbers), at_once)
-        )
+        starts = range(0, len(numbers), at_once)
+        _tiles.share(key, (partial(sweep_rays, slice(start, start + at_once)) for start in starts))
         if is_squinted:
             position = (rays.ray_of(wanted[:, None], centres) - numbers[0]) / (spacing / 2)
             values, codes = _between_rays(values, codes, position)
@@ -160,11 +164,6 @@ class Sweep:
             return values, codes
         by_cell = count[0], self._rays_a_cell, count[1]
         return values.reshape(by_cell).mean(axis=1), np.bitwise_or.reduce(codes.reshape(by_cell), axis=1)
-
-
-def power_of_two(size: float, least: int, most: int) -> int:
-    """The largest that is no larger than `size`, within these bounds."""
-    return 1 << floor(log2(min(max(size, least), most)))
 
 
 def _rays_around(rays: Rays, lines: Floats, samples: Floats, spacing: float) -> Floats:

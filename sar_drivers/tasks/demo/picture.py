@@ -8,7 +8,7 @@ import rasterio
 from rasterio.enums import Resampling
 from rasterio.warp import transform
 
-from sar_drivers.raster.geotiff import Array
+from sar_drivers.raster.raster import Array
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.tasks.demo.labels import lettering
 

@@ -12,7 +12,10 @@ import numpy as np
 from sar_drivers.errors import SarError
 from sar_drivers.files.staging import merge, put_in_place, staging
 from sar_drivers.formats import read_product
-from sar_drivers.raster.geotiff import Array, gdal_session
+from sar_drivers.outputs.ownership import mark
+from sar_drivers.outputs.pictures import png
+from sar_drivers.raster.gdal import gdal_session
+from sar_drivers.raster.raster import Array
 from sar_drivers.simulate import capella, cosmo, iceye, terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.landscape import Landscape
@@ -22,7 +25,6 @@ from sar_drivers.tasks.convert import write_vrts
 from sar_drivers.tasks.demo.picture import panel
 from sar_drivers.tasks.export import export
 from sar_drivers.tasks.geocode import geocode
-from sar_drivers.tasks.quicklook import png
 from sar_drivers.tasks.stack import stack
 
 PICTURE_NAME = "demo.png"
@@ -96,7 +98,7 @@ def run_demo(directory: Path) -> list[DemoResult]:
     with staging(directory, directory) as stage, gdal_session(directory):
         results = [_measure(directory, each, stage) for each in _FIRST_DATE]
         _stack_the_dates(directory, stage)
-        (stage / PICTURE_NAME).write_bytes(png(_picture(stage), directory / PICTURE_NAME))
+        (stage / PICTURE_NAME).write_bytes(png(_picture(stage), mark("picture", directory / PICTURE_NAME)))
         put_in_place(stage / PICTURE_NAME, directory / PICTURE_NAME)
     return results
 

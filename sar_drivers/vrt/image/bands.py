@@ -1,12 +1,16 @@
 """Each view as a chain of GDAL's built-in pixel functions. Every link costs time, so chains are short."""
 
 from dataclasses import replace
-from math import ceil, nan
+from math import nan
 
-from sar_drivers.model import Area, Cartesian, Channel, Polar, Quantity
-from sar_drivers.model.pixels import ComputedRaster, PagedRaster, channels_of, may_hold_nan, sample_dtype
-from sar_drivers.planning.images import LayerViews
-from sar_drivers.planning.recipes import Recipe, dark_amplitude, dark_power, recipe_of
+from sar_drivers.model import Area, Cartesian, Channel, Layer, Polar, Quantity
+from sar_drivers.model.pixels import PagedRaster, channels_of, may_hold_nan, sample_dtype
+from sar_drivers.pixels.valid_area.dark import dark_amplitude, dark_power
+from sar_drivers.pixels.valid_area.imaged_area import imaged_area
+from sar_drivers.planning.images import Band
+from sar_drivers.planning.recipes import Recipe, recipe_of
+from sar_drivers.radiometry.flattening.layers import layer_cells, terrain_cells
+from sar_drivers.raster.window import reduced_shape
 from sar_drivers.vrt.document import VrtBand, VrtSource
 from sar_drivers.vrt.image.mask_tiff import mask_tiff
 from sar_drivers.vrt.storage import channel_source
@@ -17,38 +21,39 @@ _KEEP_NODATA = {"propagateNoData": "true"}
 _AT_LEAST_ONE = ((0, 0), (1e-30, 1), (1, 1), (1e30, 1e30))
 
 
-def lut_file(support: SupportFiles, views: LayerViews, name: str) -> str:
-    lut = views.luts[name]
-    return support.deferred(lut, f"{views.layer.name}_{name}_lut.tif", lut.geotiff)
+def lut_file(support: SupportFiles, layer: Layer, name: str) -> str:
+    lut = layer.tables.luts[name]
+    return support.deferred(lut, f"{layer.name}_{name}_lut.tif", lut.geotiff)
 
 
-def multilook_file(views: LayerViews, looks: int, is_flattened: bool = False) -> str:
-    if is_flattened:
-        assert views.topography
-        return f"{views.layer.name}_power_{looks}_by_{views.topography.factor.name}.tif"
-    return f"{views.layer.name}_power_{looks}.tif"
+def multilook_file(band: Band, looks: int) -> str:
+    """The stored power that a band's overview is made from."""
+    flattened = f"_by_{terrain_cells(band.terrain, 'factor').name}" if band.recipe.is_flattened else ""
+    return f"{band.layer.name}_power_{looks}{flattened}.tif"
 
 
 def decibel_band(power: VrtSource) -> VrtBand:
     return VrtBand("Float32", (power,), nan, "dB", arguments={"fact": 10})
 
 
-class ViewBands:
-    """The bands of one layer. With `looks`, they are made from stored multilooked power of that factor."""
+def vrt_band(support: SupportFiles, band: Band, looks: int = 1) -> VrtBand:
+    """With `looks`, it is made from stored multilooked power of that factor."""
+    return _Chain(support, band, looks).last_link().in_own_type()
 
-    def __init__(self, support: SupportFiles, views: LayerViews, looks: int = 1) -> None:
+
+class _Chain:
+    def __init__(self, support: SupportFiles, band: Band, looks: int) -> None:
         self._support = support
-        self._views = views
-        self._layer = views.layer
+        self._band = band
+        self._layer = band.layer
         self._looks = looks
+        self._shape = reduced_shape(band.layer.shape, looks)
         self._dtype = sample_dtype(self._layer.pixels)
         # Linear views have 0 as nodata, so a stored NaN must become 0.
         self._nan = nan if may_hold_nan(self._layer.pixels) else None
 
-    def band(self, view: str) -> VrtBand:
-        return self._band(recipe_of(self._layer, view)).in_own_type()
-
-    def _band(self, recipe: Recipe) -> VrtBand:
+    def last_link(self) -> VrtBand:
+        recipe = self._band.recipe
         if recipe.start == "samples":
             return self._valid_samples(recipe)
         if recipe.start == "table":
@@ -67,19 +72,19 @@ class ViewBands:
 
     def _channel(self, name: str, channel: Channel, blank: float | None = None) -> VrtSource:
         layer = self._layer
-        if isinstance(channel.raster, ComputedRaster):
-            return self._support.stretched(channel.raster.cells(), layer.grid)
+        if self._band.quantity:
+            return self._support.stretched(layer_cells(self._band), layer.grid)
         return channel_source(self._support, f"{layer.name}_{name}", channel, layer.rows, layer.cols, blank)
 
     def _node(self, name: str, band: VrtBand) -> VrtSource:
         layer, looks = self._layer, self._looks
         label = f"{layer.name}_{name}" if looks == 1 else f"{layer.name}_{name}_looks{looks}"
-        return self._support.node(label, ceil(layer.rows / looks), ceil(layer.cols / looks), band)
+        return self._support.node(label, *self._shape, band)
 
     def _table(self, name: str) -> VrtSource:
         """A name of a recipe's `times` or `minus`, stretched over the image."""
-        file = lut_file(self._support, self._views, name)
-        return VrtSource(file, self._views.luts[name].window, resampling="bilinear")
+        file = lut_file(self._support, self._layer, name)
+        return VrtSource(file, self._band.luts[name].window, resampling="bilinear")
 
     def _samples(self, dtype: str, nodata: float | None) -> VrtBand:
         pixels = self._layer.pixels
@@ -106,7 +111,7 @@ class ViewBands:
         Sources are painted over each other, which costs a fraction of a pixel function.
         """
         layer, sources = self._layer, [source]
-        if imaged := layer.imaged_area:
+        if imaged := imaged_area(layer):
             is_cut_out = self._is_cut_out() and not imaged.is_whole
             if imaged.is_whole or is_cut_out:
                 ground = replace(source, scale=0, offset=dark)  # GDAL reads nothing for a scale of 0
@@ -143,14 +148,12 @@ class ViewBands:
             return self._node("samples", samples), "CFloat32"
         return self._channel("samples", pixels), self._dtype
 
-    def _power(self, is_flattened: bool = False) -> VrtSource:
-        layer, looks = self._layer, self._looks
-        if looks > 1:
-            window = 0, 0, ceil(layer.rows / looks), ceil(layer.cols / looks)
-            return VrtSource(multilook_file(self._views, looks, is_flattened), window)
+    def _power(self) -> VrtSource:
+        if self._looks > 1:
+            return VrtSource(multilook_file(self._band, self._looks), (0, 0, *self._shape))
         source, dtype = self._magnitude()
         power = self._node("power", VrtBand("Float32", (source,), None, "intensity", dtype))
-        return self._valid("power", power, "Float32", dark_power(layer))
+        return self._valid("power", power, "Float32", dark_power(self._layer))
 
     def _amplitude(self, recipe: Recipe) -> VrtBand:
         if self._looks > 1:
@@ -165,11 +168,11 @@ class ViewBands:
 
     def _factors(self, recipe: Recipe) -> tuple[VrtSource, ...]:
         """Power, scaled by the tables that are constant, and then the other tables."""
-        power, tables = self._power(recipe.is_flattened), []
+        power, tables = self._power(), []
         if recipe.is_flattened and self._looks == 1:
             tables += self._flattening()
         for name in recipe.times:
-            lut = self._views.luts.get(name)
+            lut = self._band.luts.get(name)
             if lut and lut.constant is not None:
                 power = replace(power, scale=power.scale * lut.constant)
             else:
@@ -178,10 +181,9 @@ class ViewBands:
 
     def _flattening(self) -> list[VrtSource]:
         """The mask is a source of its own: as zeros in the factor, it would be interpolated."""
-        topography, grid = self._views.topography, self._layer.grid
-        assert topography
-        factor = self._support.stretched(topography.factor, grid, "bilinear")
-        return [factor, self._support.stretched(topography.validity, grid)]
+        terrain, grid = self._band.terrain, self._layer.grid
+        factor = self._support.stretched(terrain_cells(terrain, "factor"), grid, "bilinear")
+        return [factor, self._support.stretched(terrain_cells(terrain, "valid"), grid)]
 
     def _product(self, recipe: Recipe) -> VrtBand:
         power, *tables = self._factors(recipe)

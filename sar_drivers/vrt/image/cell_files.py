@@ -1,80 +1,60 @@
-"""Computed cells as compressed GeoTIFFs, which the VRTs stretch over the image."""
+"""The support files that take a pass over the terrain or the pixels."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
-import rasterio
-from numpy.typing import NDArray
-
-from sar_drivers.model import Grid
-from sar_drivers.parallel import in_order
-from sar_drivers.progress import tracked
-from sar_drivers.radiometry.flattening.cells import Cells
+from sar_drivers.pixels.power import verify_pixels
+from sar_drivers.pixels.stored import OpenFiles
+from sar_drivers.planning.images import Band
+from sar_drivers.planning.recipes import FLATTENED_POWER, POWER
+from sar_drivers.radiometry.flattening.cells import TerrainCells
+from sar_drivers.radiometry.views import view_raster
+from sar_drivers.raster.gdal import gdal_session
+from sar_drivers.raster.geotiff import DEFLATED, require_room, tiled_bytes, write_geotiffs
+from sar_drivers.raster.overviews import halved
+from sar_drivers.raster.pyramid import pyramids
+from sar_drivers.raster.raster import TILE, Raster
+from sar_drivers.raster.subset import Subset
 from sar_drivers.raster.window import Window
 
-_TIFF_TILE = 256
+
+def write_cells(targets: Mapping[Path, tuple[TerrainCells, Window]]) -> None:
+    """Each with its rim, and with the only pixels of the image that are needed. Other tiles stay blank."""
+    alike: dict[tuple[Hashable, Window], dict[Path, TerrainCells]] = defaultdict(dict)
+    for path, (cells, window) in targets.items():
+        alike[cells.origin, window][path] = cells
+    for (_, window), files in alike.items():
+        layout = next(iter(files.values())).layout
+        tiles = [tile.shifted(1, 1) for tile in layout.tiles_under(window.in_cells(layout.looks).grown(1))]
+        down, across = (min(side, TILE) for side in layout.tile_shape)
+        rasters = {path: _with_rim(cells) for path, cells in files.items()}
+        write_geotiffs(rasters, "Terrain", tiles, blockysize=down, blockxsize=across, **DEFLATED)
 
 
-def write_cells(targets: Mapping[Path, tuple[Cells, Grid]], windows: Mapping[Grid, Window]) -> None:
-    """`windows` holds, for some grids, the only pixels that are needed. Other tiles stay blank."""
-    alike: dict[tuple[Hashable, Grid], dict[Path, Cells]] = defaultdict(dict)
-    for path, (cells, grid) in targets.items():
-        alike[cells.origin, grid][path] = cells
-    with warnings.catch_warnings(), rasterio.Env(GDAL_PAM_ENABLED=False, GDAL_CACHEMAX=16 << 20):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        for (_, grid), files in alike.items():
-            _write_together(files, windows.get(grid))
-
-
-def _write_together(files: Mapping[Path, Cells], window: Window | None) -> None:
-    layout = next(iter(files.values())).layout
-    tiles = layout.tiles_under(layout.cells_under(window or Window(0, 0, *layout.image_shape)).grown(1))
-
-    def compute(tile: Window) -> list[NDArray[Any]]:
-        return [cells.read(tile) for cells in files.values()]
-
-    with ExitStack() as stack:
-        tiffs = [stack.enter_context(_created(path, cells)) for path, cells in files.items()]
-        results = stack.enter_context(closing(in_order(compute, tiles)))
-        steps = stack.enter_context(closing(tracked(zip(tiles, results, strict=True), "Terrain", len(tiles))))
-        for tile, arrays in steps:
-            for tiff, values in zip(tiffs, arrays, strict=True):
-                tiff.write(values, 1, window=tile._replace(row=tile.row + 1, col=tile.col + 1).window)
-    for path in files:
-        _require_whole(path)
-
-
-def _created(path: Path, cells: Cells) -> Any:
-    rows, cols = cells.layout.shape
-    down, across = (min(side, _TIFF_TILE) for side in cells.layout.tile_shape)
-    return rasterio.open(
-        path,
-        "w",
-        driver="GTiff",
-        height=rows + 2,
-        width=cols + 2,
-        count=1,
-        dtype="uint8" if cells.dtype == "Byte" else "float32",
-        nodata=cells.blank or None,
-        tiled=True,
-        blockysize=down,
-        blockxsize=across,
-        compress="deflate",
-        zlevel=1,
-        predictor=1 if cells.dtype == "Byte" else 3,
-        sparse_ok=True,
-        bigtiff="if_safer",
+def _with_rim(cells: TerrainCells) -> Raster:
+    shape = Window(0, 0, *cells.layout.shape).grown(1).shape
+    return Raster(
+        shape, lambda window: cells.read(window.shifted(-1, -1))[None], cells.dtype, cells.blank or None
     )
 
 
-def _require_whole(path: Path) -> None:
-    """GDAL writes its last tiles on closing, where rasterio lets a full disk pass in silence."""
-    size = path.stat().st_size
-    with path.open("ab") as file:
-        file.write(bytes(1 << 13))
-        file.flush()
-        file.truncate(size)
+def write_multilooks(band: Band, targets: list[Path]) -> None:
+    """The mean of a band's power for factors of 2, 4, 8 and so on, in one pass over the pixels."""
+    layer = band.layer
+    verify_pixels([layer])
+    power = replace(band, view=FLATTENED_POWER if band.recipe.is_flattened else POWER)
+    with (
+        gdal_session(layer.files[0]),
+        closing(OpenFiles()) as files,
+        TemporaryDirectory(dir=targets[0].parent) as scratch,
+    ):
+        finest = halved(view_raster(power, Subset(Window(0, 0, *layer.shape)), files))
+        require_room(targets[0], 2 * tiled_bytes(finest.shape, 1, finest.dtype))
+        finest = replace(finest, block_shape=(TILE // 4, 16 * TILE))
+        (levels,) = pyramids(finest, len(targets) - 1, Path(scratch, "levels"), "Computing power")
+        for target, level in zip(targets, levels, strict=True):
+            write_geotiffs({target: replace(level, block_shape=(TILE, 8 * TILE))}, "Overviews")

@@ -1,48 +1,27 @@
-"""The VRT of each view, with its overviews and its style."""
+"""The VRT of each view, with its overviews."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import ceil
 from pathlib import Path
 
 from sar_drivers.files import Location
-from sar_drivers.files.staging import mark
-from sar_drivers.model import Backscatter, Grid
+from sar_drivers.model import Grid, Layer, Product
 from sar_drivers.outputs import metadata
-from sar_drivers.outputs.gcps import Georef
-from sar_drivers.outputs.header import describe, placement
+from sar_drivers.outputs.header import Georef, Header, band_label, describe, placement
 from sar_drivers.outputs.manifest import SourceRecord
-from sar_drivers.planning.catalogue import LayerGroup, ProductViews
-from sar_drivers.planning.images import LayerViews
-from sar_drivers.planning.recipes import is_in_decibels, is_made_from_power
-from sar_drivers.vrt.document import Header, VrtBand, render, render_vrt
-from sar_drivers.vrt.image.bands import ViewBands, lut_file
+from sar_drivers.outputs.ownership import mark
+from sar_drivers.planning.images import Image
+from sar_drivers.planning.plans import ImagePlan
+from sar_drivers.planning.recipes import is_made_from_power
+from sar_drivers.raster.window import Shape, overview_factors, reduced_shape
+from sar_drivers.vrt.document import VrtBand, render_vrt
+from sar_drivers.vrt.image.bands import lut_file, vrt_band
 from sar_drivers.vrt.support import SupportFiles
 
-_SMALLEST_OVERVIEW = 256
-# Calm water to towns. A fixed stretch costs no pass over the pixels, and makes scenes comparable.
-_STRETCH_DB = (-25, 3)
-_STRETCH_LINEAR = (0, 0.5)
 
-
-def overview_factors(rows: int, cols: int) -> list[int]:
-    return [1 << level for level in range(1, 24) if max(rows, cols) >> level >= _SMALLEST_OVERVIEW]
-
-
-def stretch_of(view: str) -> tuple[float, float]:
-    """The values of a calibrated view that are shown as black and as white."""
-    return _STRETCH_DB if is_in_decibels(view) else _STRETCH_LINEAR
-
-
-def overview_file(group: LayerGroup, view: str, factor: int) -> str:
+def overview_file(image: Image, view: str, factor: int) -> str:
     """Among the product's support files."""
-    return f"{group.name}_{view}_overview{factor}.vrt"
-
-
-def style(group: LayerGroup, view: str) -> bytes:
-    """The QGIS style of a calibrated view."""
-    darkest, brightest = stretch_of(view)
-    return render("style.qml.j2", rgb=group.rgb, darkest=darkest, brightest=brightest)
+    return f"{image.name}_{view}_overview{factor}.vrt"
 
 
 def _keeping_statistics_here(band: VrtBand, rows: int, cols: int) -> VrtBand:
@@ -61,73 +40,64 @@ def _keeping_statistics_here(band: VrtBand, rows: int, cols: int) -> VrtBand:
 class Composer:
     def __init__(
         self,
-        product_views: ProductViews,
+        product: Product,
         support: SupportFiles,
         sources: Mapping[Location, SourceRecord],
         georef: Georef,
         multilooked: bool,
     ) -> None:
-        self._product_views, self._support, self._sources = product_views, support, sources
+        self._support, self._sources = support, sources
         self._georef, self._multilooked = georef, multilooked
-        self._json = metadata.product_json(product_views.product)
-        self._headers: dict[LayerGroup, Header] = {}
-        self._placements: dict[Grid, Header] = {}
+        self._json = metadata.product_json(product)
+        self._headers: dict[Image, Header] = {}
+        self._placements: dict[tuple[Grid, Shape], Header] = {}
 
-    def vrt(self, group: LayerGroup, view: str, name: str) -> bytes:
-        if not group.is_preview:  # it comes unasked with most products, and is marked in its metadata
-            group.warn_if_unverified(view)
-        if group not in self._headers:
-            self._headers[group] = self._header(group)
-        header, bands = self._headers[group], self._bands(group, view, 1)
-        items = {**header.domains[""], **metadata.view_metadata(group, view), **mark("view", Path(name))}
-        header = replace(
-            header,
-            domains={**header.domains, "": items},
-            overviews=[] if bands[0].dtype.startswith("C") else self._overviews(group, view, bands),
-        )
-        labels = [metadata.band_label(views, view, self._lut_names(views)) for views in group.bands]
-        bands = [_keeping_statistics_here(band, group.rows, group.cols) for band in bands]
-        return render_vrt(group.rows, group.cols, bands, self._support.from_outside, header, labels)
+    def vrt(self, plan: ImagePlan, name: str) -> bytes:
+        image = plan.image
+        if image not in self._headers:
+            self._headers[image] = self._header(plan)
+        header = self._headers[image].with_items(metadata.view_metadata(plan) | mark("view", Path(name)))
+        bands = self._bands(plan, 1)
+        overviews = self._overviews(plan, bands) if plan.recipe.has_overviews else []
+        labels = [band_label(layer, plan.view, self._lut_names(layer)) for layer in image.layers]
+        bands = [_keeping_statistics_here(band, *image.shape) for band in bands]
+        return render_vrt(image.shape, bands, self._support.from_outside, header, labels, overviews)
 
-    def _bands(self, group: LayerGroup, view: str, looks: int) -> list[VrtBand]:
-        return [ViewBands(self._support, views, looks).band(view) for views in group.bands]
+    def _bands(self, plan: ImagePlan, looks: int) -> list[VrtBand]:
+        return [vrt_band(self._support, band, looks) for band in plan.image.bands(plan.view)]
 
-    def _overviews(self, group: LayerGroup, view: str, bands: list[VrtBand]) -> list[str]:
+    def _overviews(self, plan: ImagePlan, bands: list[VrtBand]) -> list[str]:
         """One file for each view and level: GDAL takes an overview's bands for those of its dataset."""
         names = []
-        for factor in overview_factors(group.rows, group.cols):
-            if (
-                self._multilooked
-                and is_made_from_power(view)
-                and isinstance(group.layers[0].meaning, Backscatter)
-            ):
-                bands = self._bands(group, view, factor)
-            names.append(overview_file(group, view, factor))
-            rows, cols = ceil(group.rows / factor), ceil(group.cols / factor)
-            self._support.files[names[-1]] = render_vrt(rows, cols, bands, self._support.from_inside)
+        for factor in overview_factors(plan.image.shape):
+            if self._multilooked and is_made_from_power(plan.view):
+                bands = self._bands(plan, factor)
+            names.append(overview_file(plan.image, plan.view, factor))
+            shape = reduced_shape(plan.image.shape, factor)
+            self._support.files[names[-1]] = render_vrt(shape, bands, self._support.from_inside)
         return names
 
-    def _lut_names(self, views: LayerViews) -> dict[str, str]:
+    def _lut_names(self, layer: Layer) -> dict[str, str]:
         return {
-            key: self._support.from_outside(lut_file(self._support, views, name)).text
+            key: self._support.from_outside(lut_file(self._support, layer, name)).text
             for name, key in metadata.LUT_KEYS.items()
-            if name in views.luts
+            if name in layer.tables.luts
         }
 
-    def _header(self, group: LayerGroup) -> Header:
-        grid, product = group.grid, self._product_views.product
-        if grid not in self._placements:
-            self._placements[grid] = placement(grid, product.main_file, self._georef)
-        header = describe(group, self._placements[grid], self._json)
+    def _header(self, plan: ImagePlan) -> Header:
+        image, product = plan.image, plan.product
+        if (grid := (image.grid, image.shape)) not in self._placements:
+            self._placements[grid] = placement(image, self._georef)
+        header = describe(plan, self._placements[grid], self._json)
         files = [
             product.main_file,
             *product.side_files,
-            *(file for layer in group.layers for file in layer.files),
+            *(file for layer in image.layers for file in layer.files),
         ]
         sources = {}
         for number, file in enumerate(dict.fromkeys(files), 1):
             sources[f"SOURCE_{number}_NAME"] = file.name
             sources[f"SOURCE_{number}_SIZE"] = str(self._sources[file].size)
             sources[f"SOURCE_{number}_FINGERPRINT"] = self._sources[file].fingerprint
-        items = {**header.domains[""], **self._lut_names(group.bands[0])}
-        return replace(header, domains={**header.domains, "": items, "SOURCES": sources})
+        header = header.with_items(self._lut_names(image.layers[0]))
+        return replace(header, domains={**header.domains, "SOURCES": sources})

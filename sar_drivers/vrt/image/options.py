@@ -1,41 +1,39 @@
-"""What a conversion is asked for, and how a folder remembers it."""
+"""What a folder of views is asked to hold, and how it remembers that."""
 
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from sar_drivers.dem.copernicus import WORD
 from sar_drivers.errors import warn
-from sar_drivers.files import Location, locate
-from sar_drivers.outputs.gcps import Georef
+from sar_drivers.files import Location, is_virtual, locate
+from sar_drivers.files.relative import relative_address
+from sar_drivers.outputs.header import Georef
 from sar_drivers.outputs.manifest import source_location
-from sar_drivers.vrt.support import relative_address
-
-_MOST_TILES = 100
+from sar_drivers.planning.request import Request
 
 
 @dataclass(frozen=True, kw_only=True)
-class VrtRequest:
+class Conversion:
+    #: What all its views share: the height, and the DEM that adds the terrain views and layers.
+    request: Request = field(default_factory=Request)
     views: tuple[str, ...] = ()
     layers: tuple[str, ...] = ()
     georef: Georef = "both"
-    height_m: float | None = None
     overviews: bool = False
-    #: Adds the terrain views and layers.
-    dem: str | None = None
-    geoid: str | None = None
 
     @classmethod
-    def of_options(cls, options: Mapping[str, Any], directory: Path) -> "VrtRequest":
+    def of_options(cls, options: Mapping[str, Any], directory: Path) -> "Conversion":
         """The inverse of `options`, for all views."""
-        files = {
-            key: source_location(name, directory).address
-            for key in ("dem", "geoid")
-            if _is_a_file(name := options.get(key, ""))
-        }
-        return cls(**{**options, **files})
+        dem, geoid = (
+            source_location(name, directory).address if name and _is_a_file(name) else name
+            for name in (options.get("dem"), options.get("geoid"))
+        )
+        request = Request(height_m=options["height_m"], dem=dem, geoid=geoid)
+        return cls(request=request, georef=options["georef"], overviews=options["overviews"])
 
     @property
     def selection(self) -> str:
@@ -43,58 +41,37 @@ class VrtRequest:
 
     def options(self, directory: Path) -> dict[str, Any]:
         """As a folder records them: with files named from there, so that all can be moved together."""
-        options: dict[str, Any] = {
-            "georef": self.georef,
-            "height_m": self.height_m,
-            "overviews": self.overviews,
-        }
-        for key, name in (("dem", self.dem), ("geoid", self.geoid)):
+        options = folder_options(self.request.height_m, self.overviews, self.georef)
+        for key, name in (("dem", self.request.dem), ("geoid", self.request.geoid)):
             if name:
                 options[key] = relative_address(locate(name), directory) if _is_a_file(name) else name
         return options
 
-    def terrain_files(self) -> list[Location]:
-        """The DEM, its tiles and the geoid, as far as they are files that are there."""
-        named = [file for file in self._named_files() if file.is_file()]
-        return list(dict.fromkeys([*named, *(tile for file in named for tile in _tiles_of(file))]))
-
-    def inheriting(self, earlier: "VrtRequest", file: Location) -> "VrtRequest":
-        """Adding a view must not move the views that are there, and no run drops terrain views unasked."""
-        request = self
-        if earlier.dem and not self.dem:
-            if lost := [each for each in earlier._named_files() if each.local_path and not each.is_file()]:
+    def inheriting(self, earlier: "Conversion", file: Location) -> "Conversion":
+        """Adding a view must not move the views that are there, and no run drops what took a pass unasked."""
+        request, georef = self.request, self.georef
+        if earlier.request.dem and not request.dem:
+            named = [name for name in earlier.request.terrain_files if not is_virtual(name)]
+            if lost := [name for name in named if not os.path.isfile(name)]:
                 warn(f"{lost[0]}: is gone, so the terrain views are removed; give --dem to make them again")
             else:
-                request = replace(self, dem=earlier.dem, geoid=earlier.geoid)
-        if not (self.views or self.layers):
-            return request
-        height_m = earlier.height_m if self.height_m is None else self.height_m
-        georef = earlier.georef if self.georef == "both" else self.georef
-        if (height_m, georef) != (self.height_m, self.georef):
+                request = replace(request, dem=earlier.request.dem, geoid=earlier.request.geoid)
+        if self.views or self.layers:
+            if request.height_m is None:
+                request = replace(request, height_m=earlier.request.height_m)
+            georef = earlier.georef if georef == "both" else georef
+        if (request.height_m, georef) != (self.request.height_m, self.georef):
             warn(
                 f"{file}: the --height and --georef of the views already in the folder are kept; "
                 "to drop them, convert all views again"
             )
-        return replace(request, height_m=height_m, georef=georef)
-
-    def _named_files(self) -> list[Location]:
-        return [locate(name) for name in (self.dem, self.geoid) if name and _is_a_file(name)]
+        return replace(self, request=request, georef=georef, overviews=self.overviews or earlier.overviews)
 
 
-def _tiles_of(file: Location) -> list[Location]:
-    """The local files of a mosaic, unless they are so many that looking at them would slow every run."""
-    if not (file.local_path and file.name.lower().endswith(".vrt")):
-        return []
-    import rasterio
-
-    try:
-        with rasterio.open(file.local_path) as mosaic:
-            names = [name for name in mosaic.files if not name.endswith((".aux.xml", ".ovr"))]
-    except rasterio.RasterioIOError:  # reading the DEM tells what is wrong with it
-        return []
-    return [locate(name) for name in names if os.path.isfile(name)] if len(names) <= _MOST_TILES else []
+def folder_options(height_m: float | None, overviews: bool, georef: Georef = "both") -> dict[str, Any]:
+    return {"georef": georef, "height_m": height_m, "overviews": overviews}
 
 
 def _is_a_file(name: str) -> bool:
     """As opposed to the word that fetches a DEM, and to GDAL's own virtual names."""
-    return bool(name) and name != "copernicus" and not name.startswith("/vsi")
+    return name != WORD and not name.startswith("/vsi")

@@ -1,48 +1,40 @@
 """The files through which GDAL's warper reads a DEM as heights above the ellipsoid."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from rasterio.io import MemoryFile
-from rasterio.transform import Affine
 
-from sar_drivers.dem.ground import Terrain
-from sar_drivers.raster.window import Window
-from sar_drivers.vrt.document import Header, VrtBand, VrtSource, as_given, render_vrt
+from sar_drivers.dem.heights import Dem
+from sar_drivers.outputs.header import Header
+from sar_drivers.raster.geotiff import geotiff_bytes
+from sar_drivers.raster.raster import Raster
+from sar_drivers.vrt.document import VrtBand, VrtSource, render_vrt
 
-FLOAT_TIFF = {
-    "driver": "GTiff",
-    "dtype": "float32",
-    "tiled": True,
-    "interleave": "band",
-    "compress": "deflate",
-    "predictor": 3,
-    "zlevel": 1,
-}
 _VOID = -32768
 
 
-def dem_path(terrain: Terrain, folder: Path) -> str:
+def dem_path(dem: Dem, folder: Path) -> str:
     """`folder` is where `dem_files` will lie.
 
     The path is absolute, since GDAL takes a DEM's as relative to the working directory.
     """
-    if terrain.fetched:
+    if dem.fetched:
         return str(folder / "dem.tif")
-    return terrain.name if terrain.dem.offsets is None else str(folder / "dem.vrt")
+    return dem.stored.name if dem.offsets is None else str(folder / "dem.vrt")
 
 
-def dem_files(terrain: Terrain) -> dict[str, bytes]:
+def dem_files(dem: Dem) -> dict[str, bytes]:
     """`dem.vrt`, with ellipsoidal heights, and its table; nothing where the DEM serves as it is.
 
     A fetched DEM is copied as `dem.tif` instead, since the cache may be cleared.
     """
-    if terrain.fetched:
-        return {"dem.tif": _copy(terrain)}
-    dem, stored = terrain.dem, terrain.dem.stored
+    if dem.fetched:
+        return {"dem.tif": _copy(dem)}
+    stored = dem.stored
     if dem.offsets is None:
         return {}
-    rows, cols = dem.rows, dem.cols
+    shape = dem.geobox.shape
     sources = (
         VrtSource(
             "stored.vrt" if stored.vrt else stored.name,
@@ -54,23 +46,19 @@ def dem_files(terrain: Terrain) -> dict[str, bytes]:
     )
     # A void stays NaN through the sum, and a second step gives it a value that every GDAL takes for one.
     heights = VrtBand("Float32", sources, np.nan, "sum", arguments={"propagateNoData": "true"})
-    filled = VrtBand("Float32", (VrtSource("sum.vrt", (0, 0, rows, cols), nodata=np.nan),), _VOID)
+    filled = VrtBand("Float32", (VrtSource("sum.vrt", (0, 0, *shape), nodata=np.nan),), _VOID)
 
     return ({"stored.vrt": stored.vrt} if stored.vrt else {}) | {
         "geoid.tif": dem.offsets.geotiff(),
-        "sum.vrt": render_vrt(rows, cols, [heights], as_given),
-        "dem.vrt": render_vrt(rows, cols, [filled], as_given, Header(map_grid=dem.grid)),
+        "sum.vrt": render_vrt(shape, [heights]),
+        "dem.vrt": render_vrt(shape, [filled], header=Header(geobox=dem.geobox)),
     }
 
 
-def _copy(terrain: Terrain) -> bytes:
-    dem = terrain.dem
-    grid = {"crs": "EPSG:4979", "transform": Affine.from_gdal(*dem.grid.geotransform)}
-    with MemoryFile() as memory:
-        with memory.open(
-            height=dem.rows, width=dem.cols, count=1, nodata=_VOID, **grid, **FLOAT_TIFF
-        ) as tiff:
-            tiff.update_tags(**terrain.metadata | {"DEM_HEIGHTS": "ellipsoidal"})
-            for block in Window(0, 0, dem.rows, dem.cols).split(1024, 1024):
-                tiff.write(np.nan_to_num(dem.read(block), nan=_VOID), 1, window=block.window)
-        return bytes(memory.getbuffer())
+def _copy(dem: Dem) -> bytes:
+    heights = Raster(
+        dem.geobox.shape, lambda window: np.nan_to_num(dem.read(window), nan=_VOID)[None], nodata=_VOID
+    )
+    return geotiff_bytes(
+        heights, replace(dem.geobox, crs="EPSG:4979"), dem.metadata | {"DEM_HEIGHTS": "ellipsoidal"}
+    )

@@ -1,58 +1,88 @@
-"""The files of a map that holds no pixels: its VRT, and what that stands on besides the radar images."""
+"""The files of a map that holds no pixels: its VRT, and the folder that this stands on."""
 
 import json
-import re
-from collections.abc import Mapping
-from pathlib import Path
+from dataclasses import replace
 
-from sar_drivers.files.staging import mark
+from sar_drivers.errors import warn
+from sar_drivers.files.system import file_name
 from sar_drivers.outputs import metadata
-from sar_drivers.outputs.manifest import NEEDS_NAME
-from sar_drivers.planning.plan import Part, Resolved
-from sar_drivers.vrt.document import Header, Name, as_given, render_vrt
-from sar_drivers.vrt.image.compose import overview_factors
+from sar_drivers.outputs.dem_record import DEM_RECORD_NAME, dem_record
+from sar_drivers.outputs.header import Header, band_labels
+from sar_drivers.outputs.manifest import MANIFEST_NAME, NEEDS_NAME, SourceRecord
+from sar_drivers.outputs.output import Draft
+from sar_drivers.outputs.styles import style_of
+from sar_drivers.planning.plans import ImagePlan, MapPlan
+from sar_drivers.raster.window import overview_factors
+from sar_drivers.vrt.document import beside, render_vrt
+from sar_drivers.vrt.image.generation import Generation
+from sar_drivers.vrt.image.options import folder_options
 from sar_drivers.vrt.map.dem_files import dem_files
-from sar_drivers.vrt.map.levels import ImageLevels, Levels
+from sar_drivers.vrt.map.levels import ImageLevels, Levels, radar_view_of
 from sar_drivers.vrt.map.mosaic import MosaicLevels
-from sar_drivers.vrt.map.warp import map_metadata
-
-#: The names of the files in a map's folder, besides those of the radar images.
-MAP_FILE = re.compile(
-    r"(dem|sum|stored)\.vrt|(dem|geoid)\.tif|(needs|terrain)\.json"
-    r"|(swath\d+_)?(radar|source|warp|linear|view|positions|sheet|mod|valid|real|imag)\d+(-\d+)?\.vrt"
-    r"|(swath\d+_)?positions\d+\.tif"
-)
 
 
-def map_files(resolved: Resolved, path: Path, folder: Path, radars: Mapping[Part, str]) -> dict[Path, bytes]:
-    """The files for `folder`, then the map itself. `radars` are the VRTs of the linear view, in `folder`."""
-    group, view, plan = resolved.group, resolved.view, resolved.plan
-    assert plan
+def write_map(plan: MapPlan, draft: Draft, *, overviews: bool = False) -> None:
+    # The folder holds one product and lies deep already, so its images do without that long name.
+    view = radar_view_of(plan.view)
+    radars = {image: file_name(f"image_{image.name}_{view}.vrt") for image in plan.images}
+    generation = _write_images(plan, list(radars.values()), draft, overviews)
     levels: Levels
-    if len(resolved.parts) > 1:
-        levels = MosaicLevels(resolved, folder, radars)
+    if len(plan.images) > 1:
+        levels = MosaicLevels(plan, draft.support, radars, generation.folder)
     else:
-        levels = ImageLevels(resolved, folder, radars[resolved.parts[0]])
-    factors = [] if levels.dtype.startswith("C") else overview_factors(plan.rows, plan.cols)
-    overviews = [
-        levels.add(f"view{factor}.vrt", *levels.shape(factor), levels.bands(factor)) for factor in factors
+        levels = ImageLevels(plan, draft.support, radars[plan.images[0]])
+    factors = overview_factors(plan.shape) if plan.recipe.has_overviews else []
+    reduced = [
+        levels.add(f"view{factor}.vrt", levels.shape(factor), levels.bands(factor)) for factor in factors
     ]
+    items = metadata.image_metadata(plan) | metadata.view_metadata(plan) | draft.mark
+    header = Header({"": metadata.map_metadata(items, plan)}, plan.geobox)
+    top = render_vrt(plan.shape, levels.bands(1), beside(draft.support), header, band_labels(plan), reduced)
+    draft.file.write_bytes(top)
+    draft.style = style_of(plan.view, plan.rgb)
+    draft.is_private = generation.is_private
+    for name, content in (levels.files | _terrain_files(plan, levels, draft)).items():
+        (draft.staged_support / name).write_bytes(content)
 
-    def outside(name: object) -> Name:
-        given = as_given(name)
-        return Name(f"{folder.parent.name}/{folder.name}/{name}", True) if given.is_relative else given
 
-    items = metadata.image_metadata(group) | metadata.view_metadata(group, view)
-    items |= mark("map", path)
-    header = Header({"": map_metadata(items, plan)}, plan.grid, overviews=overviews)
-    labels = [metadata.band_label(views, view, {}) for views in group.bands]
-    top = render_vrt(plan.rows, plan.cols, levels.bands(1), outside, header, labels)
+def _write_images(plan: MapPlan, names: list[str], draft: Draft, overviews: bool) -> Generation:
+    """The terrain is stored only under the pixels that the map needs."""
+    request = replace(plan.request, view=radar_view_of(plan.view))
+    images = {
+        name: ImagePlan(
+            product=plan.product,
+            name=each.image.name,
+            images=(each.image,),
+            request=request,
+            subset=each.subset,
+        )
+        for name, each in zip(names, plan.placements, strict=True)
+    }
+    sources = {file: SourceRecord.of(file, draft.support) for file in plan.product.files}
+    options = folder_options(request.height_m, overviews)
+    generation = Generation(images, draft.support, plan.product.name, options, sources)
+    support = draft.staged_support / generation.folder
+    support.mkdir(parents=True)
+    generation.write_support(support)
+    support.with_name(MANIFEST_NAME).write_bytes(generation.manifest(support).dump())
+    for name, content in generation.vrts.items():
+        (draft.staged_support / name).write_bytes(content)
+    return generation
 
-    files = dict(levels.files)
-    for warps in levels.warps:
-        files |= warps.files
-    if plan.terrain and (plan.terrain.fetched or any(warps.names_the_dem for warps in levels.warps)):
-        files |= dem_files(plan.terrain)
-    needs = dict.fromkeys(name for warps in levels.warps for name in warps.needs)
-    files[NEEDS_NAME] = json.dumps(list(needs)).encode()
-    return {folder / name: content for name, content in files.items()} | {path: top}
+
+def _terrain_files(plan: MapPlan, levels: Levels, draft: Draft) -> dict[str, bytes]:
+    """The warped VRTs, with what they need of the DEM and the record of that."""
+    files = {name: content for warps in levels.warps for name, content in warps.files.items()}
+    needs = list(dict.fromkeys(name for warps in levels.warps for name in warps.needs))
+    files[NEEDS_NAME] = json.dumps(needs).encode()
+    if (dem := plan.dem) is None:
+        return files
+    if dem.fetched or any(warps.names_the_dem for warps in levels.warps):
+        files |= dem_files(dem)
+    if any(file.local_path for file in dem.files):
+        files[DEM_RECORD_NAME] = dem_record(dem.files, draft.support)
+    if dem.holds_secret and dem.stored.name in needs:
+        draft.is_private = True
+        written = f"{draft.path} and {draft.support.parent}"
+        warn(f"the DEM's signed address is written into {written}; do not share them")
+    return files

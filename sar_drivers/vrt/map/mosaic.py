@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from math import ceil, nan
+from math import nan
 from pathlib import Path
 
-from sar_drivers.outputs.manifest import Manifest
-from sar_drivers.planning.plan import Part, Resolved
+from sar_drivers.planning.images import Image
 from sar_drivers.planning.plans import MapPlan
-from sar_drivers.raster.window import Window
-from sar_drivers.vrt.document import VrtBand, VrtSource
-from sar_drivers.vrt.image.compose import overview_factors, overview_file
-from sar_drivers.vrt.map.levels import Levels, source_reduction
-from sar_drivers.vrt.map.swaths import SwathWindow, cut_sheets, swaths_of, whole_sheets
+from sar_drivers.raster.window import Shape, Window, overview_factors, reduced_shape
+from sar_drivers.vrt.document import Rectangle, VrtBand, VrtSource
+from sar_drivers.vrt.image.compose import overview_file
+from sar_drivers.vrt.map.levels import Levels, radar_view_of, source_reduction
+from sar_drivers.vrt.map.swaths import SwathWindow, cut_swaths, swaths_of, whole_swaths
+from sar_drivers.vrt.map.warp import Warp
 from sar_drivers.vrt.map.warps import Warps
 
 # GDAL keeps the files of only some ten bursts open, and with small blocks it opens each again and again.
@@ -22,21 +22,20 @@ _SCREENFUL_PX = 3072
 
 
 class MosaicLevels(Levels):
-    def __init__(self, resolved: Resolved, folder: Path, radars: Mapping[Part, str]) -> None:
-        """`radars` are the VRTs of the bursts' linear view, in `folder`."""
-        super().__init__(resolved, folder)
-        self._folder = folder
-        self._radars = radars
-        manifest = Manifest.path(folder, resolved.group.product_views.product.name)
-        self._support = manifest.with_name(Manifest.load(manifest).generation).relative_to(folder).as_posix()
-        self._is_complex = self.dtype.startswith("C")
-        if self._nodata is None and not self._is_complex:
-            self._nodata = 0  # or a swath's blank corners would cover its neighbour
-        swaths = swaths_of(resolved.parts)
-        self._cut_sheets = cut_sheets(swaths)
+    def __init__(self, plan: MapPlan, folder: Path, radars: Mapping[Image, str], support: str) -> None:
+        """`radars` are the bursts' VRTs in `folder`, and `support` the folder of their overviews in it."""
+        super().__init__(plan)
+        self._folder, self._radars, self._support = folder, radars, support
+        self._is_complex = self._linear.dtype.startswith("C")
+        if self._linear.nodata is None and not self._is_complex:
+            self._linear = replace(
+                self._linear, nodata=0
+            )  # or a swath's blank corners would cover its neighbour
+        swaths = swaths_of(plan.images)
+        self._cut = cut_swaths(swaths, plan.geobox)
         # Cutting a swath opens its bursts twice, which would double the time to draw the whole scene.
-        self._overview_sheets = whole_sheets(swaths)
-        self._warps_of: dict[tuple[object, Window], tuple[str, Warps]] = {}
+        self._whole_swaths = whole_swaths(swaths, plan.geobox)
+        self._warps_of: dict[SwathWindow, Warps] = {}
 
     def bands(self, factor: int) -> list[VrtBand]:
         bands = super().bands(factor)
@@ -44,95 +43,81 @@ class MosaicLevels(Levels):
             return bands
 
         def in_own_type(painted: VrtSource) -> VrtBand:
-            source = replace(painted, resampling=self._resampling)
-            return VrtBand(self.dtype, (source,), self._nodata).in_own_type()
+            return self._band([replace(painted, resampling=self._resampling)]).in_own_type()
 
-        return self._through(in_own_type, f"linear{factor}.vrt", *self.shape(factor), bands)
+        return self._through(in_own_type, f"linear{factor}.vrt", self.shape(factor), bands)
+
+    def _band(self, sources: Sequence[VrtSource]) -> VrtBand:
+        return VrtBand(self._linear.dtype, tuple(sources), self._linear.nodata)
 
     def _linear_bands(self, factor: int) -> list[VrtBand]:
-        sheets = self._cut_sheets if factor == 1 else self._overview_sheets
-        warped = [self._warped_sheet(sheet, factor) for sheet in sheets]
+        warped = [
+            self._on_the_map(part, factor) for part in (self._cut if factor == 1 else self._whole_swaths)
+        ]
         if self._is_complex:
             return [self._complex_band(warped, number) for number in self._numbers]
-        bands = []
-        for number in self._numbers:
-            sources = [replace(source, band=number, nodata=self._nodata) for source in warped]
-            bands.append(VrtBand(self.dtype, tuple(sources), self._nodata))
-        return bands
-
-    def _blocked(self, plan: MapPlan, factor: int) -> MapPlan:
-        is_seen_whole = factor > 1 and max(self.shape(factor)) <= _SCREENFUL_PX
-        return replace(plan, largest_block=_OVERVIEW_BLOCK) if is_seen_whole else plan
-
-    def _warped_sheet(self, sheet: SwathWindow, factor: int) -> VrtSource:
-        """Its first band, in its place on one level of the map."""
-        prefix, warps = self._sheet_warps(sheet)
-        window = sheet.window
-        reduction = source_reduction(sheet.plan, window.rows, window.cols, factor)
-        rows = ceil(window.rows / reduction)
-        cols = ceil(window.cols / reduction)
-        shrink = window.rows / rows, window.cols / cols
-        bursts = self._burst_sources(sheet, reduction, shrink)
-        bands = [
-            VrtBand(self.dtype, tuple(replace(burst, band=number) for burst in bursts), self._nodata)
-            for number in self._numbers
+        nodata = self._linear.nodata
+        return [
+            self._band([replace(s, band=number, nodata=nodata) for s in warped]) for number in self._numbers
         ]
-        source = self._warp_source(prefix, reduction, rows, cols, bands)
-        tiles = self._warped(warps, source, factor, shrink)
-        name = self.add(f"{prefix}sheet{factor}.vrt", *self.shape(factor), self._bands_of(tiles))
-        block = warps.block_at(factor)
-        return VrtSource(name, block, placed_at=block, resampling=self._resampling)
 
-    def _sheet_warps(self, sheet: SwathWindow) -> tuple[str, Warps]:
-        """With the prefix of its files."""
-        key = sheet.swath, sheet.window
-        if key not in self._warps_of:
-            prefix = f"swath{len(self.warps) + 1}_"
-            rows, cols = sheet.window.rows, sheet.window.cols
-            self.warps.append(Warps(sheet.plan, rows, cols, self._folder, sheet.extent, prefix))
-            self._warps_of[key] = prefix, self.warps[-1]
-        return self._warps_of[key]
+    def _blocked(self, warp: Warp, factor: int) -> Warp:
+        is_seen_whole = factor > 1 and max(self.shape(factor)) <= _SCREENFUL_PX
+        return replace(warp, largest_block=_OVERVIEW_BLOCK) if is_seen_whole else warp
 
-    def _burst_sources(
-        self, sheet: SwathWindow, reduction: int, shrink: tuple[float, float]
-    ) -> list[VrtSource]:
-        window = sheet.window
-        homes = {burst.part: burst.block for burst in sheet.swath.bursts}
+    def _on_the_map(self, part: SwathWindow, factor: int) -> VrtSource:
+        """Its first band, in its place on one level of the map."""
+        warps = self._warps(part)
+        reduction = source_reduction(warps.warp, factor)
+        bursts = self._burst_sources(part, reduction)
+        bands = [self._band([replace(burst, band=number) for burst in bursts]) for number in self._numbers]
+        warped = self._warped(warps, factor, reduction, bands)
+        name = self.add(f"{warps.prefix}sheet{factor}.vrt", self.shape(factor), warped)
+        extent = warps.extent_at(factor)
+        return VrtSource(name, extent, placed_at=extent, resampling=self._resampling)
+
+    def _warps(self, part: SwathWindow) -> Warps:
+        if part not in self._warps_of:
+            source, geobox = part.swath.geolocation.cropped(part.window), self._plan.geobox
+            warp = Warp(source, geobox, self._plan.dem, source.scales_on(geobox))
+            self.warps.append(Warps(warp, part.extent, self._folder, f"swath{len(self.warps) + 1}_"))
+            self._warps_of[part] = self.warps[-1]
+        return self._warps_of[part]
+
+    def _burst_sources(self, part: SwathWindow, reduction: int) -> list[VrtSource]:
+        window = part.window
+        homes = dict(part.swath.bursts)
         pieces = [
-            (part, shared) for part, block in sheet.swath.painted() if (shared := block.intersection(window))
+            (image, shared) for image, piece in part.swath.painted() if (shared := piece.intersection(window))
         ]
         if len(pieces) == 1:  # a VRT with one source would borrow its overviews
-            part, block = pieces[0]
-            pieces.insert(0, (part, block._replace(rows=1, cols=1)))
+            image, piece = pieces[0]
+            pieces.insert(0, (image, piece._replace(rows=1, cols=1)))
         # Complex samples are never left out, but a source with nodata has a buffer of its own.
-        nodata = nan if self._is_complex else self._nodata
-        down, across = shrink
-        sources = []
-        for part, (row, col, rows, cols) in pieces:
-            in_burst = Window(row - homes[part].row, col - homes[part].col, rows, cols)
-            placed_at = (row - window.row) / down, (col - window.col) / across, rows / down, cols / across
-            sources.append(
-                replace(self._reduced(part, in_burst, reduction), placed_at=placed_at, nodata=nodata)
+        nodata = nan if self._is_complex else self._linear.nodata
+        return [
+            replace(
+                self._reduced(image, piece.relative_to(homes[image]), reduction),
+                placed_at=_on_level(piece.relative_to(window), window.shape, reduction),
+                nodata=nodata,
             )
-        return sources
+            for image, piece in pieces
+        ]
 
-    def _reduced(self, part: Part, block: Window, reduction: int) -> VrtSource:
+    def _reduced(self, image: Image, window: Window, reduction: int) -> VrtSource:
         """From a burst's overview, named directly: through the burst's VRT, GDAL would open them all."""
-        group = part.group
-        factors = [each for each in overview_factors(group.rows, group.cols) if each <= reduction]
+        factors = [each for each in overview_factors(image.shape) if each <= reduction]
         if not factors:
-            return VrtSource(self._radars[part], block)
-        down = group.rows / ceil(group.rows / factors[-1])
-        across = group.cols / ceil(group.cols / factors[-1])
-        window = block.row / down, block.col / across, block.rows / down, block.cols / across
-        return VrtSource(f"{self._support}/{overview_file(group, self._radar_view, factors[-1])}", window)
+            return VrtSource(self._radars[image], window)
+        overview = overview_file(image, radar_view_of(self._plan.view), factors[-1])
+        return VrtSource(f"{self._support}/{overview}", _on_level(window, image.shape, factors[-1]))
 
-    def _complex_band(self, sheets: Sequence[VrtSource], number: int) -> VrtBand:
+    def _complex_band(self, swaths: Sequence[VrtSource], number: int) -> VrtBand:
         """GDAL 3.6 ignores nodata in complex sources, so I and Q are painted apart, with NaN for none."""
         planes: dict[str, list[VrtSource]] = {"real": [], "imag": []}
-        for sheet in sheets:
-            stem = f"{str(sheet.target).partition('_')[0]}_"
-            samples = replace(sheet, band=number, window=self._whole, placed_at=None)
+        for swath in swaths:
+            stem = f"{str(swath.target).partition('_')[0]}_"
+            samples = replace(swath, band=number, window=self._plan.geobox.window, placed_at=None)
             modulus = self._node(
                 f"{stem}mod{number}", VrtBand("Float32", (samples,), None, "mod", "CFloat32")
             )
@@ -145,15 +130,17 @@ class MosaicLevels(Levels):
                 masked = self._node(
                     f"{stem}{part}{number}-1", VrtBand("Float32", (plane, has_data), None, "mul")
                 )
-                sources.append(replace(masked, window=sheet.window, placed_at=sheet.placed_at, nodata=nan))
+                sources.append(replace(masked, window=swath.window, placed_at=swath.placed_at, nodata=nan))
         parts = [
             self._node(f"{part}{number}", VrtBand("Float32", tuple(each))) for part, each in planes.items()
         ]
-        return VrtBand(self.dtype, tuple(parts), self._nodata, "complex")
-
-    @property
-    def _whole(self) -> Window:
-        return Window(0, 0, *self.shape(1))
+        return replace(self._band(parts), function="complex")
 
     def _node(self, stem: str, band: VrtBand) -> VrtSource:
-        return VrtSource(self.add(f"{stem}.vrt", *self.shape(1), [band]), self._whole)
+        return VrtSource(self.add(f"{stem}.vrt", self._plan.shape, [band]), self._plan.geobox.window)
+
+
+def _on_level(window: Window, shape: Shape, factor: int) -> Rectangle:
+    """Exactly where a window of a raster of this shape lies in an overview."""
+    down, across = (size / reduced for size, reduced in zip(shape, reduced_shape(shape, factor), strict=True))
+    return window.row / down, window.col / across, window.rows / down, window.cols / across

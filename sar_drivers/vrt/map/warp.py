@@ -1,26 +1,61 @@
-"""The warped VRT of a map plan."""
+"""One warped VRT."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import sqrt
 from typing import NamedTuple
 
-from sar_drivers.model import MapGrid
-from sar_drivers.planning.plans import MapPlan
-from sar_drivers.planning.recipes import Domain
-from sar_drivers.vrt.document import Label, render
+from sar_drivers.dem.heights import Dem
+from sar_drivers.outputs.header import Label
+from sar_drivers.outputs.templates import render
+from sar_drivers.planning.recipes import Recipe
+from sar_drivers.raster.crs import WGS84
+from sar_drivers.raster.geobox import GeoBox, Geolocation, RpcBox
+from sar_drivers.raster.window import Shape, Window, power_of_two, reduced_shape
 
 
-class Geolocation(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """From an image, or a level of it, to some pixels of a map, or of a level of it."""
+
+    source: Geolocation
+    geobox: GeoBox
+    dem: Dem | None
+    #: Pixels of the map to one of the source, along the source's rows and columns.
+    scales: tuple[float, float]
+    #: The side of the warper's blocks, where memory allows.
+    largest_block: int = 256
+
+    @property
+    def block(self) -> int:
+        """GDAL holds in memory all the source pixels under one block."""
+        return power_of_two(2048 * sqrt(self.scales[0] * self.scales[1]), 32, self.largest_block)
+
+    def cropped(self, window: Window) -> "Warp":
+        return replace(self, geobox=self.geobox.cropped(window))
+
+    def reduced(self, factor: int, source_shape: Shape) -> "Warp":
+        """For an overview of the map."""
+        down, across = self.source.rows / source_shape[0], self.source.cols / source_shape[1]
+        return replace(
+            self,
+            source=self.source.cropped(self.source.window, source_shape),
+            geobox=self.geobox.cropped(self.geobox.window, reduced_shape(self.geobox.shape, factor)),
+            scales=(self.scales[0] * down / factor, self.scales[1] * across / factor),
+        )
+
+
+class GeolocationArrays(NamedTuple):
     """A table of the source's pixels and lines, which takes the place of the RPC and the DEM."""
 
     #: Beside the source.
     file: str
     #: As in `PositionTable`.
-    grid: MapGrid | None
+    geobox: GeoBox | None
 
     @property
     def metadata(self) -> dict[str, object]:
         west, east_step, _, north, _, north_step = (
-            self.grid.geotransform if self.grid else (-1, 1, 0, -1, 0, 1)
+            self.geobox.geotransform if self.geobox else (-1, 1, 0, -1, 0, 1)
         )
         return {
             "X_DATASET": self.file,
@@ -40,42 +75,36 @@ class Geolocation(NamedTuple):
 
 
 def warped_vrt(
-    plan: MapPlan,
-    source: str,
-    dem: str | None,
-    dtype: str,
-    nodata: float | None,
-    domain: Domain,
-    bands: int,
-    geolocation: Geolocation | None = None,
+    warp: Warp, source: str, recipe: Recipe, bands: int, terrain: str | GeolocationArrays | None
 ) -> bytes:
-    """`source` is relative to the VRT, and terrain takes either `dem`, from `dem_path`, or `geolocation`."""
+    """`source` is relative to the VRT, and holds the view of `recipe`. `terrain` may be the path of a DEM."""
+    nodata = recipe.nodata
     options: dict[str, object] = {"INIT_DEST": 0 if nodata is None else "NO_DATA", "UNIFIED_SRC_NODATA": "NO"}
     # GDAL would guess the width of its kernel anew for each block, and the blocks would show.
-    options |= {"YSCALE": f"{min(1, plan.scales[0]):.3g}", "XSCALE": f"{min(1, plan.scales[1]):.3g}"}
-    if plan.terrain:
+    options |= {"YSCALE": f"{min(1, warp.scales[0]):.3g}", "XSCALE": f"{min(1, warp.scales[1]):.3g}"}
+    if warp.dem:
         # A summit inside a block needs source pixels that the block's edges do not.
-        options |= {"SAMPLE_GRID": "YES", "SAMPLE_STEPS": max(32, plan.block // 8) + 1, "SOURCE_EXTRA": 16}
-    source_crs = plan.source_crs
-    if geolocation and geolocation.grid and not (plan.terrain and plan.terrain.wrapped_around):
-        source_crs = geolocation.grid.crs
+        options |= {"SAMPLE_GRID": "YES", "SAMPLE_STEPS": max(32, warp.block // 8) + 1, "SOURCE_EXTRA": 16}
+    arrays = terrain if isinstance(terrain, GeolocationArrays) else None
     return render(
         "warped.vrt.j2",
-        plan=plan,
+        warp=warp,
         source=source,
-        dem=dem,
-        geolocation=geolocation,
-        source_crs=source_crs,
-        dtype=dtype,
+        rpc=warp.source.rpc if isinstance(warp.source, RpcBox) else None,
+        dem=None if arrays else terrain,
+        arrays=arrays,
+        source_crs=_source_crs(warp, arrays),
+        dtype=recipe.dtype,
         nodata=nodata,
-        resampling="NearestNeighbour" if domain in ("none", "phase") else "Bilinear",
+        resampling="NearestNeighbour" if recipe.resampling == "nearest" else "Bilinear",
         options=options,
         labels=[Label()] * bands,
     )
 
 
-def map_metadata(items: Mapping[str, str], plan: MapPlan) -> dict[str, str]:
-    """An image's metadata without what holds only on its own grid."""
-    kept = {key: value for key, value in items.items() if not key.endswith(("_LUT", "_SPACING"))}
-    down, across = plan.frame.pixel_m
-    return kept | {"PIXEL_SPACING": f"{across:g}", "LINE_SPACING": f"{down:g}"} | plan.heights
+def _source_crs(warp: Warp, arrays: GeolocationArrays | None) -> str:
+    if warp.dem and (middle := warp.dem.stored.wrapped_around):
+        return f"+proj=longlat +datum=WGS84 +lon_wrap={middle:.3f}"
+    if arrays and arrays.geobox:
+        return arrays.geobox.crs
+    return warp.source.crs if isinstance(warp.source, GeoBox) else WGS84

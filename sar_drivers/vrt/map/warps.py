@@ -2,26 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import ceil
 from pathlib import Path
 from typing import NamedTuple
 
-from rasterio.io import MemoryFile
-from rasterio.transform import Affine
-
-from sar_drivers.planning.plans import MapPlan
 from sar_drivers.progress import note
-from sar_drivers.raster.window import Window
-from sar_drivers.vrt.document import VrtBand, VrtSource, as_given, render_vrt
-from sar_drivers.vrt.map.dem_files import FLOAT_TIFF, dem_path
-from sar_drivers.vrt.map.positions import Positions, PositionTable
-from sar_drivers.vrt.map.warp import Geolocation
+from sar_drivers.raster.geotiff import geotiff_bytes
+from sar_drivers.raster.raster import Raster
+from sar_drivers.raster.window import Shape, Window, reduced_shape
+from sar_drivers.vrt.document import VrtBand, VrtSource, render_vrt
+from sar_drivers.vrt.map.dem_files import dem_path
+from sar_drivers.vrt.map.positions import PositionTable, PositionTables
+from sar_drivers.vrt.map.warp import GeolocationArrays, Warp
 
-#: Renders a warped VRT from its plan, and from the path of a DEM or else a table, if there is terrain.
-Renderer = Callable[[MapPlan, str | None, Geolocation | None], bytes]
 
-
-class Warp(NamedTuple):
+class WarpedTile(NamedTuple):
     file: str
     #: Where it lies on its level of the map.
     block: Window
@@ -44,91 +38,77 @@ class Warp(NamedTuple):
 
 
 class Warps:
-    def __init__(
-        self,
-        plan: MapPlan,
-        image_rows: int,
-        image_cols: int,
-        folder: Path,
-        extent: Window | None = None,
-        prefix: str = "",
-    ) -> None:
-        """`folder` is where the files will lie. In a mosaic, each image has its `extent` and `prefix`."""
-        self._plan = plan
-        self._extent = extent or Window(0, 0, plan.rows, plan.cols)
-        self._prefix = prefix
-        self._positions: Positions | None = None
+    def __init__(self, warp: Warp, extent: Window, folder: Path, prefix: str = "") -> None:
+        """`extent` is what the image can reach. The files will lie in `folder`, and start with `prefix`."""
+        self.warp = warp
+        self.prefix = prefix
+        self._extent = extent
+        self._positions: PositionTables | None = None
         self._dem: str | None = None
         self._tables: dict[PositionTable, str] = {}
         self.files: dict[str, bytes] = {}
         #: The terrain's files that the map cannot do without: absolute, or else in `folder`.
         self.needs: list[str] = []
-        if (terrain := plan.terrain) is None:
+        if (dem := warp.dem) is None:
             return
-        positions = Positions(replace(plan, frame=plan.frame.cropped(self._extent)), image_rows, image_cols)
+        positions = PositionTables(warp.source, dem, warp.geobox.cropped(extent))
         if positions.are_affordable:
             self._positions = positions
         else:
             note("map", "is large, so it names its DEM by an absolute path; write it again after moving it")
-            self._dem = dem_path(terrain, folder)
-            named = [self._dem] if terrain.fetched else [terrain.name, self._dem]
-            self.needs = list(dict.fromkeys(named))
+            self._dem = dem_path(dem, folder)
+            self.needs = list(dict.fromkeys([self._dem] if dem.fetched else [dem.stored.name, self._dem]))
 
     @property
     def names_the_dem(self) -> bool:
         """If so, it needs `dem_files` too."""
         return self._dem is not None
 
-    def block_at(self, factor: int) -> Window:
-        """The pixels of one level of the map that the image can reach."""
-        spans = []
-        for (start, stop), size in zip(self._extent.window, (self._plan.rows, self._plan.cols), strict=True):
-            reduced = ceil(size / factor)
-            spans.append((start * reduced // size, ceil(stop * reduced / size)))
-        (top, bottom), (left, right) = spans
-        return Window(top, left, bottom - top, right - left)
+    def extent_at(self, factor: int) -> Window:
+        """On one level of the map."""
+        return self._extent.rescaled(self.warp.geobox.shape, reduced_shape(self.warp.geobox.shape, factor))
 
-    def level(self, factor: int, source_shrink: tuple[float, float], render: Renderer) -> list[Warp]:
-        """`source_shrink` is as in `MapPlan.reduced`."""
-        block = self.block_at(factor)
-        plan = self._plan.reduced(factor, source_shrink)
-        plan = replace(plan, frame=plan.frame.cropped(block))
+    def level(
+        self,
+        factor: int,
+        source_shape: Shape,
+        render: Callable[[Warp, str | GeolocationArrays | None], bytes],
+    ) -> list[WarpedTile]:
+        extent = self.extent_at(factor)
+        warp = self.warp.reduced(factor, source_shape).cropped(extent)
         if self._positions is None:
-            self.files[name := f"{self._prefix}warp{factor}.vrt"] = render(plan, self._dem, None)
-            return [Warp(name, block, self._dem)]
-        table = self._positions.table(plan.frame)
+            self.files[name := f"{self.prefix}warp{factor}.vrt"] = render(warp, self._dem)
+            return [WarpedTile(name, extent, self._dem)]
+        table = self._positions.table(warp.geobox)
         if table not in self._tables:
-            self._tables[table] = f"{self._prefix}positions{len(self._tables) + 1}.tif"
+            self._tables[table] = f"{self.prefix}positions{len(self._tables) + 1}.tif"
             self._add_needed(self._tables[table], _geotiff(table))
-        warps = []
-        for number, tile in enumerate(self._positions.tiles(plan.frame, table)):
-            part = f"{self._prefix}positions{factor}-{number}.vrt"
-            self._add_needed(part, _part_of(self._tables[table], tile.nodes, source_shrink))
-            geolocation = Geolocation(part, table.grid and table.grid.cropped(tile.nodes.row, tile.nodes.col))
-            name = f"{self._prefix}warp{factor}-{number}.vrt"
-            self.files[name] = render(replace(plan, frame=plan.frame.cropped(tile.block)), None, geolocation)
-            placed = tile.block._replace(row=block.row + tile.block.row, col=block.col + tile.block.col)
-            warps.append(Warp(name, placed, part))
-        return warps
+        tiles = []
+        for number, (block, nodes) in enumerate(self._positions.tiles(warp.geobox, table)):
+            part = f"{self.prefix}positions{factor}-{number}.vrt"
+            self._add_needed(part, self._part_of(table, nodes, source_shape))
+            arrays = GeolocationArrays(part, table.geobox and table.geobox.cropped(nodes))
+            self.files[name := f"{self.prefix}warp{factor}-{number}.vrt"] = render(
+                warp.cropped(block), arrays
+            )
+            tiles.append(WarpedTile(name, block.shifted(extent.row, extent.col), part))
+        return tiles
 
     def _add_needed(self, name: str, content: bytes) -> None:
         self.files[name] = content
         self.needs.append(name)
 
-
-def _part_of(table: str, nodes: Window, source_shrink: tuple[float, float]) -> bytes:
-    """Some nodes of a table, in the pixels and lines of a reduced image."""
-    down, across = source_shrink
-    pixels = VrtBand("Float64", (VrtSource(table, nodes, 1, scale=1 / across),))
-    lines = VrtBand("Float64", (VrtSource(table, nodes, 2, scale=1 / down),))
-    return render_vrt(nodes.rows, nodes.cols, [pixels, lines], as_given)
+    def _part_of(self, table: PositionTable, nodes: Window, source_shape: Shape) -> bytes:
+        """Some nodes of a table, in the pixels and lines of a reduced image."""
+        file, whole = self._tables[table], self.warp.source
+        pixels = VrtBand("Float64", (VrtSource(file, nodes, 1, scale=source_shape[1] / whole.cols),))
+        lines = VrtBand("Float64", (VrtSource(file, nodes, 2, scale=source_shape[0] / whole.rows),))
+        return render_vrt(nodes.shape, [pixels, lines])
 
 
 def _geotiff(table: PositionTable) -> bytes:
-    _, rows, cols = table.values.shape
-    # Only so that rasterio does not warn of having none: GDAL takes the grid from the warped VRT.
-    transform = Affine.scale(2)
-    with MemoryFile() as memory:
-        with memory.open(height=rows, width=cols, count=2, transform=transform, **FLOAT_TIFF) as tiff:
-            tiff.write(table.values)
-        return bytes(memory.getbuffer())
+    """With no georeferencing: GDAL takes its grid from the warped VRT."""
+    nodes = Window(0, 0, *table.values.shape[1:])
+    return geotiff_bytes(
+        Raster(nodes.shape, lambda window: table.values[:, *window.slices_in(nodes)], bands=2)
+    )

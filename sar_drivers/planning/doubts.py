@@ -1,0 +1,51 @@
+"""What whoever measures with a result should know of it."""
+
+from sar_drivers.errors import warn
+from sar_drivers.planning.ground import has_no_height
+from sar_drivers.planning.plans import MapPlan, Selection
+from sar_drivers.progress import note
+from sar_drivers.raster.geobox import GeoBox
+
+
+def warn_of_images(selection: Selection) -> None:
+    """Of what holds in every view."""
+    for image in selection.images:
+        image.warn_of_tables()
+    if any(has_no_height(image.grid) for image in selection.images):
+        warn(
+            f"{selection.file}: tells no terrain height, so positions and incidence are those at 0 m; "
+            "give --height, or make a map with --dem"
+        )
+    if not isinstance(selection, MapPlan):
+        return
+    if selection.dem:
+        note("heights", f"from {selection.dem.shown}, taken as {selection.dem.datum}")
+    elif (height_m := selection.level_height_m) is not None:
+        note("heights", f"all at {height_m:.0f} m above the ellipsoid; give --dem to correct for terrain")
+
+
+def warn_of_view(selection: Selection) -> None:
+    view, image = selection.view, selection.images[0]
+    if image.needs_terrain(view):
+        terrain = image.terrains[0]
+        if terrain.doubt:
+            warn(terrain.doubt)
+        if "assumed" in terrain.dem.datum:
+            warn(
+                f"{terrain.dem.shown}: has an unknown vertical datum, which can put the terrain views off "
+                "by several decibels and their mask out of place; give --geoid, or --dem copernicus"
+            )
+    if doubt := selection.unverified.get(view):
+        alike = [name for name, other in selection.unverified.items() if other == doubt]
+        warn(f"{selection.file}: unverified {', '.join(alike)}: {doubt}")
+    if view == "complex" and isinstance(selection, MapPlan) and not copies_pixels(selection):
+        warn(
+            f"{selection.file}: a complex map is no basis for interferometry: it takes the nearest sample, "
+            "which costs coherence; co-register the images in their own grids"
+        )
+
+
+def copies_pixels(plan: MapPlan) -> bool:
+    """A geocoded granule that is copied pixel for pixel is as coherent as it was."""
+    source = plan.images[0].geolocation
+    return isinstance(source, GeoBox) and plan.geobox.shares_pixels_with(source)

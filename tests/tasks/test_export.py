@@ -45,7 +45,7 @@ def exported(product, path, **options):
 @pytest.mark.parametrize("kind", EVERY_KIND)
 @pytest.mark.slow
 def test_every_view_has_the_numbers_of_its_vrt(tmp_path, kind):
-    """The two share their recipes and tables, which tests/views/test_views.py holds to closed forms."""
+    """The two share their recipes and tables, which tests/vrt/test_views.py holds to closed forms."""
     product = read_product(written(kind, tmp_path / "in").path)
     for (layer, view), path in convert(product, tmp_path / "vrt").items():
         with rasterio.open(path) as vrt:

@@ -44,6 +44,12 @@ def frame_corners(rows: int, cols: int) -> Floats:
     return np.array([(0, 0), (0, cols), (rows, cols), (rows, 0)], np.float64)
 
 
+def is_inside(ring: Floats, x: Floats, y: Floats) -> np.ndarray:
+    """For each point, whether the ring winds around it."""
+    corners = (ring[:, 0, None] - x) + 1j * (ring[:, 1, None] - y)
+    return np.asarray(np.abs(np.angle(np.roll(corners, -1, axis=0) * corners.conj()).sum(axis=0)) > np.pi)
+
+
 def convex_hull(x: Floats, y: Floats) -> Floats:
     points = sorted(zip(x.tolist(), y.tolist(), strict=True))
     return np.array(_half_hull(points) + _half_hull(points[::-1]))

@@ -49,6 +49,11 @@ def _box_near(box: BoundingBox, near: GeoBox) -> GeoBox | None:
     return _in_degrees(low, high) if (low < high).all() else None
 
 
+def is_whole_box(area: GeoBox, box: BoundingBox) -> bool:
+    west, south, east, north = box
+    return bool(np.allclose(area.steps, (east + 360 * (east < west) - west, south - north)))
+
+
 def _like_near(like: GeoBox, near: GeoBox) -> GeoBox | None:
     row, col = like.to_pixels(*near.points())
     is_known = np.isfinite(row) & np.isfinite(col)

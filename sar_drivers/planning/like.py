@@ -7,8 +7,11 @@ import numpy as np
 
 from sar_drivers.dem.source import open_map
 from sar_drivers.errors import ArgumentError
-from sar_drivers.raster.crs import crs_text
+from sar_drivers.raster.crs import WGS84, crs_text
 from sar_drivers.raster.geobox import GeoBox
+from sar_drivers.raster.window import SNAP_PX
+
+_AXES = ("y", "x"), ("latitude", "longitude"), ("lat", "lon"), ("northing", "easting")
 
 
 def geobox_like(raster: Any) -> GeoBox:
@@ -30,27 +33,44 @@ def geobox_like(raster: Any) -> GeoBox:
     return GeoBox(crs_text(crs), tuple(map(float, affine.to_gdal())), int(rows), int(cols))
 
 
+def xarray_axes(data: Any) -> tuple[Any, Any] | None:
+    """The coordinates along the rows and the columns of an xarray object that is a map."""
+    dims = {str(name).lower(): name for name in getattr(data, "indexes", ())}
+    return next(((data.coords[dims[y]], data.coords[dims[x]]) for y, x in _AXES if {y, x} <= set(dims)), None)
+
+
 def _geobox_of_xarray(data: Any) -> GeoBox:
     """From the coordinates, since the stored geotransform is stale in a slice."""
-    crs = _crs_of_xarray(data)
-    pairs = ("y", "x"), ("latitude", "longitude")
-    names = next((pair for pair in pairs if set(pair) <= set(data.dims)), ())
-    axes = [np.asarray(data.coords[name], np.float64) for name in names if name in data.coords]
-    steps = [(axis[-1] - axis[0]) / (len(axis) - 1) for axis in axes if len(axis) > 1]
-    if len(steps) < 2 or not all(np.allclose(np.diff(a), s) for a, s in zip(axes, steps, strict=True)):
+    axes = xarray_axes(data)
+    crs = _crs_of_xarray(data, is_in_degrees=bool(axes and str(axes[0].name).lower().startswith("lat")))
+    if not axes or not all(lines := [_even_line(np.asarray(axis)) for axis in axes]):
         raise ArgumentError(
             "--like takes an xarray object only with evenly spaced x and y, two or more of each"
         )
-    (y, x), (dy, dx) = axes, steps
-    geotransform = tuple(map(float, (x[0] - dx / 2, dx, 0, y[0] - dy / 2, 0, dy)))
-    return GeoBox(crs, geotransform, len(y), len(x))
+    (north, down), (west, across) = filter(None, lines)
+    return GeoBox(crs, (west, across, 0, north, 0, down), len(axes[0]), len(axes[1]))
 
 
-def _crs_of_xarray(data: Any) -> str:
-    """That of its grid mapping, as the CF conventions have it, under any name."""
+def _even_line(centres: np.ndarray) -> tuple[float, float] | None:
+    """The outer edge and the step, if the centres are even as far as their type can tell."""
+    if len(centres) < 2:
+        return None
+    numbers, exact = np.arange(len(centres)), centres.astype(np.float64)
+    first, step = exact[0], (exact[-1] - exact[0]) / numbers[-1]
+    rounding = np.spacing(np.abs(centres).max()) if centres.dtype == np.float32 else 0
+    if rounding:  # which moves the two ends as much as any other
+        step, first = np.polyfit(numbers, exact, 1)
+    is_even = (
+        np.abs(first + step * numbers - exact).max() <= max(rounding, SNAP_PX * abs(step)) < abs(step) / 2
+    )
+    return (float(first - step / 2), float(step)) if is_even else None
+
+
+def _crs_of_xarray(data: Any, is_in_degrees: bool) -> str:
+    """That of its grid mapping under any name, as the CF conventions have it. Degrees need none."""
     variables = data.variables if hasattr(data, "data_vars") else data.coords
     texts = {each.attrs.get("crs_wkt") or each.attrs.get("spatial_ref") for each in variables.values()}
-    found = {crs_text(text) for text in texts if text}
+    found = {crs_text(text) for text in texts if text} or ({WGS84} if is_in_degrees else set())
     if len(found) != 1:
         raise ArgumentError(
             "--like takes an xarray object only if it is a map with one CRS, as `rio.write_crs` records it, "

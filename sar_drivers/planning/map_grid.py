@@ -8,7 +8,7 @@ import numpy as np
 from sar_drivers import limits
 from sar_drivers.errors import SarError
 from sar_drivers.geometry import Floats
-from sar_drivers.planning.area import outside, together
+from sar_drivers.planning.area import is_whole_box, outside, together
 from sar_drivers.planning.ground import OnGround, asked_parts
 from sar_drivers.planning.request import Request
 from sar_drivers.raster.crs import crs_text, is_same, project_scene, unit_m, zone_of
@@ -27,7 +27,7 @@ def map_grid(dates: Sequence[Sequence[OnGround]], request: Request, extent: Exte
     # Images that are maps already keep their CRS and their pixels, unless others are asked for.
     own = [image for image in images if isinstance(image, GeoBox) and not request.crs]
     is_geocoded = len(own) == len(images) and all(is_same(image.crs, own[0].crs) for image in own)
-    crs = crs_text(own[0].crs) if is_geocoded else request.crs or _zone(scenes)
+    crs = crs_text(own[0].crs) if is_geocoded else request.crs or _zone(scenes, request)
     low, high = _bounds(dates, crs, extent)
     is_sized = request.resolution_m or request.longest_side
     if is_geocoded and not is_sized and own[0].is_north_up and all(i.shares_pixels_with(own[0]) for i in own):
@@ -51,7 +51,10 @@ def scene_bounds(scene: OnGround, crs: str, near_x: float | None = None) -> Floa
     return np.array([points.min(axis=1), points.max(axis=1)])
 
 
-def _zone(scenes: Sequence[OnGround]) -> str:
+def _zone(scenes: Sequence[OnGround], request: Request) -> str:
+    """That of the box, so that every date gets the same, unless the box runs far past the scenes."""
+    if request.bbox and (area := scenes[0].area) and is_whole_box(area, request.bbox):
+        return zone_of(*area.points(2))
     return zone_of(*together([points for scene in scenes for points in scene.points]).T)
 
 

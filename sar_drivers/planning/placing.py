@@ -1,13 +1,15 @@
 """Laying a selection on a map's grid. What the map shows follows from that grid alone."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil
 
 import numpy as np
 
-from sar_drivers.errors import SarError
+from sar_drivers.errors import SarError, warn
 from sar_drivers.geometry import Floats
-from sar_drivers.model import MapGrid
+from sar_drivers.geometry.footprints import is_inside
+from sar_drivers.model import MapGrid, Product
 from sar_drivers.planning.area import outside, points_near, window_seeing
 from sar_drivers.planning.cropping import make_subset, stored_looks
 from sar_drivers.planning.ground import OnGround
@@ -19,18 +21,18 @@ from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.subset import Subset
 
 _LEAST_MARGIN_PX = 8
+_SAMPLES_A_SIDE = 33
 
 
 def place(scene: OnGround, geobox: GeoBox) -> MapPlan:
     """Images beside the map are dropped, and OutsideError is raised if all are."""
     selection = scene.selection
     scene_m = np.ptp(scene_bounds(scene, geobox.crs), axis=0).max() * unit_m(geobox.crs)
-    if not selection.request.like and min(geobox.pixel_m) > scene_m:
+    if min(geobox.pixel_m) > scene_m:
         raise SarError(f"{selection.file}: at this resolution the whole scene is smaller than one pixel")
     found = (_placement(*each, scene, geobox) for each in zip(selection.images, scene.points, strict=True))
     placements = tuple(filter(None, found))
-    if not placements:
-        raise outside(selection.file)
+    _require_data(scene, geobox, placements)
     shown = replace(selection, images=tuple(placement.image for placement in placements))
     return with_incidence_on_the_map(MapPlan(**shown.as_arguments(), geobox=geobox, placements=placements))
 
@@ -77,3 +79,46 @@ def _placement(image: Image, ground: Floats, scene: OnGround, geobox: GeoBox) ->
         return None
     subset = make_subset(image, scene.selection.request, window)
     return Placement(image=image, subset=subset, extent=extent, scales=scales)
+
+
+def _require_data(scene: OnGround, geobox: GeoBox, placements: Sequence[Placement]) -> None:
+    """A box can lie within a scene's bounds and yet beside the scene, which lies askew."""
+    selection = scene.selection
+    meets_a_frame = False
+    for placement in placements:
+        image = placement.image
+        row, col = _pixels_shown(scene, geobox, placement)
+        meets_a_frame |= bool(row.size)
+        if row.size and (
+            not scene.area or is_inside(_data_corners(selection.product, image), row, col).any()
+        ):
+            return
+    if not meets_a_frame:
+        raise outside(selection.file)
+    warn(f"{selection.file}: the map lies in the blank margin of the image, and may hold no data")
+
+
+def _pixels_shown(scene: OnGround, geobox: GeoBox, placement: Placement) -> tuple[Floats, Floats]:
+    """Where in the image the middles of the map's pixels lie. Of a large map, only a sample counts."""
+    image, extent = placement.image.geolocation, placement.extent
+    down, across = (
+        np.unique(np.linspace(start, stop - 1, _SAMPLES_A_SIDE).round()) for start, stop in extent.spans
+    )
+    lon, lat = geobox.to_lon_lat(down[:, None], across)
+    if max(extent.shape) > _SAMPLES_A_SIDE:  # a corner of the image may reach in between them
+        own = scene.points[scene.selection.images.index(placement.image)]
+        lon, lat = np.vstack([np.column_stack([lon.ravel(), lat.ravel()]), own[geobox.holds(*own.T)]]).T
+    height_m = None
+    if scene.heights and (terrain := placement.image.terrain):
+        height_m = np.nan_to_num(scene.heights.heights_at(lon, lat), nan=terrain.relief_m[0])
+    with np.errstate(all="ignore"):
+        row, col = image.to_pixels(lon, lat, height_m)
+    is_shown = placement.subset.window.holds(row, col)
+    return row[is_shown], col[is_shown]
+
+
+def _data_corners(product: Product, image: Image) -> Floats:
+    """Rows and columns around the image's data."""
+    if isinstance(image.grid, MapGrid) and product.outline:
+        return np.transpose(image.geolocation.to_pixels(*np.transpose(product.outline)))
+    return product.data_corners(image.layers[0]) - 0.5

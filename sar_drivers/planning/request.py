@@ -19,6 +19,8 @@ from sar_drivers.raster.window import Window
 #: West, south, east and north, in degrees. West lies east of east across 180 degrees.
 BoundingBox = tuple[float, float, float, float]
 _WIDEST_FILTER = 99
+# A box that leaves out less than this is a small one with its sides swapped, and none across 180 degrees.
+_WIDEST_SWAPPED_DEG = 90
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,6 +189,10 @@ def _bbox(bbox: Any) -> BoundingBox | None:
     west, south, east, north = map(float, edges)
     if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 and abs(east) <= 360):
         raise SarError(f"{west:g} {south:g} {east:g} {north:g} is no bounding box; --bbox takes {accepted}")
+    if east < west < east + _WIDEST_SWAPPED_DEG:
+        raise SarError(
+            f"{west:g} lies east of {east:g}, so the box would go round the Earth; --bbox takes {accepted}"
+        )
     return west, south, east, north
 
 

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from sar_drivers import read_product
+from sar_drivers import Product, read_product
 from sar_drivers.dem.read import read_dem
 from sar_drivers.pixels.stored import OpenFiles
 from sar_drivers.planning.plan import plan
@@ -12,7 +12,7 @@ from sar_drivers.rendering import render
 
 
 def planned(product, **keywords):
-    return plan(product, Request.of(**keywords))
+    return plan(product if isinstance(product, Product) else read_product(product), Request.of(**keywords))
 
 
 def rendered_in(blocks, plan):

@@ -12,6 +12,7 @@ from sar_drivers.geometry import Floats, GeometryError, unwrap_longitude
 from sar_drivers.hosts.xarray_engine.pixels import LazyPixels
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import MapGrid, RadarGrid, Unlocated
+from sar_drivers.planning.like import xarray_axes
 from sar_drivers.planning.plans import ImagePlan, MapPlan, Plan
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.raster import Array
@@ -41,14 +42,13 @@ def map_coordinates(geobox: GeoBox, like: Any) -> dict[str, Variable]:
     """For one that is north-up."""
     crs = CRS.from_user_input(geobox.crs)
     rows, cols = geobox.window.centres()
-    centres = {"x": geobox.to_xy(0, cols)[0], "y": geobox.to_xy(rows, 0)[1]}
+    # xarray aligns by equality, so the last bit of a coordinate must be that of `like` too.
+    y, x = xarray_axes(like) or (geobox.to_xy(rows, 0)[1], geobox.to_xy(0, cols)[0])
     coordinates = {}
-    for name, degrees in zip("xy", _DEGREES, strict=True):
+    for name, values, degrees in zip("xy", (x, y), _DEGREES, strict=True):
         about = {"standard_name": f"projection_{name}_coordinate", "units": crs.linear_units}
         attrs = {**(degrees if crs.is_geographic else about), "axis": name.upper()}
-        # xarray aligns by equality, so the last bit of a coordinate must be that of `like` too.
-        values = like.coords[name].values if name in getattr(like, "indexes", ()) else centres[name]
-        coordinates[name] = Variable(name, values, attrs, {"_FillValue": None})
+        coordinates[name] = Variable(name, np.asarray(values), attrs, {"_FillValue": None})
     reference = dict.fromkeys(("crs_wkt", "spatial_ref"), crs.to_wkt())
     # rioxarray prefers a stored geotransform to the coordinates, and it is stale after `coarsen` or a step.
     if min(geobox.shape) == 1:

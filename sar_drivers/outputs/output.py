@@ -66,7 +66,7 @@ class Output:
         self._support_stem = support_stem or path.stem
         require_replaceable(path, kind)
         require_closed(path)
-        if kind in ("map", "stack") and is_ours(path, kind):
+        if path.suffix.lower() == ".vrt" and is_ours(path, kind):
             remove_pyramids(path)
         for suffix in (".ovr", ".msk"):
             if os.path.lexists(f"{path}{suffix}"):

@@ -25,8 +25,10 @@ def mark(kind: Kind, path: Path) -> dict[str, str]:
     that of a VRT only to its name, since VRTs are renewed after moving. A digest of the content would not do,
     because GDAL rewrites a file to store statistics in it.
     """
-    place = path.name if kind in ("view", "map", "stack") else os.path.realpath(path)
-    return {MARK_ITEM: f"{kind}-{zlib.crc32(os.fsencode(place)):08x}"}
+    is_vrt = kind in ("view", "map") or (kind == "stack" and path.suffix.lower() == ".vrt")
+    place = path.name if is_vrt else os.path.realpath(path)
+    word = "export" if kind == "stack" and not is_vrt else kind
+    return {MARK_ITEM: f"{word}-{zlib.crc32(os.fsencode(place)):08x}"}
 
 
 def head_of(path: Path) -> bytes:
@@ -45,9 +47,14 @@ def support_named_in(vrt: bytes) -> str | None:
 
 
 def is_ours(path: Path, kind: Kind) -> bool:
+    """Whether the command that writes this kind wrote it, and wrote it there."""
     head = b"" if os.path.islink(path) else head_of(path)
-    is_marked = mark(kind, path)[MARK_ITEM].encode() in head
-    return is_marked and (kind not in ("map", "stack") or bool(support_named_in(head)))
+    if mark(kind, path)[MARK_ITEM].encode() not in head:
+        return False
+    if head.startswith(b"<"):
+        return kind == "view" or bool(support_named_in(head))
+    # A stack's GeoTIFF bears the same mark as an export.
+    return (COLOUR_BANDS.encode() in head) == (kind == "stack")
 
 
 def require_replaceable(path: Path, kind: Kind) -> None:

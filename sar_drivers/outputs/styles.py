@@ -6,13 +6,16 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
+from sar_drivers.errors import warn
 from sar_drivers.files.staging import put_in_place
+from sar_drivers.outputs.ownership import MARK_ITEM, head_of
 from sar_drivers.outputs.templates import render
 from sar_drivers.planning.recipes import RECIPES, is_in_decibels
 
 # Calm water to towns. A fixed stretch costs no pass over the pixels, and makes scenes comparable.
 STRETCH_DB = (-25, 3)
 _STRETCH_LINEAR = (0, 0.5)
+_STYLED_SUFFIXES = (".vrt", ".tif", ".tiff")
 _SEAL = re.compile(rb"(?s)(.*)<!-- sar-drivers ([0-9a-f]{8}) -->\n")
 _RGB = re.compile(rb'redBand="(\d+)" greenBand="(\d+)" blueBand="(\d+)"')
 
@@ -53,9 +56,23 @@ def is_our_style(path: Path) -> bool:
 
 
 def put_style(output: Path, style: Style | None, stage: Path) -> None:
-    """Put `style` beside `output`, by way of the folder `stage`. None removes ours."""
+    """Put `style` beside `output`, by way of the folder `stage`. None removes ours.
+
+    QGIS drops the extension to find a style, so `a.tif` and `a.vrt` share one. The first keeps it.
+    """
     path = output.with_suffix(".qml")
     if not is_our_style(path):
+        return
+    namesakes = (output.with_suffix(suffix) for suffix in _STYLED_SUFFIXES if suffix != output.suffix.lower())
+    if other := next((each for each in namesakes if MARK_ITEM.encode() in head_of(each)), None):
+        if (path.read_bytes() if path.exists() else None) not in (
+            style and style.qml,
+            style and style.sealed,
+        ):
+            warn(
+                f"{output}: QGIS will draw it in the style of {other.name}, which does not suit it, since "
+                f"both would have {path.name}; give them different names"
+            )
         return
     if style is None:
         path.unlink(missing_ok=True)

@@ -7,18 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import rasterio
+
 from sar_drivers.errors import SarError, recording, warn
 from sar_drivers.files.closing import closing_files
 from sar_drivers.files.system import file_name
 from sar_drivers.formats import find_product
 from sar_drivers.model import Product
 from sar_drivers.outputs.manifest import Manifest, digest
+from sar_drivers.outputs.metadata import height_metadata
 from sar_drivers.outputs.output import Output
+from sar_drivers.outputs.ownership import is_ours
 from sar_drivers.planning.catalogue import is_in_radar_geometry
 from sar_drivers.planning.plan import plan_map
 from sar_drivers.planning.plans import MapPlan
 from sar_drivers.planning.request import Request
 from sar_drivers.planning.variables import polarisations_apart
+from sar_drivers.raster.crs import is_same
+from sar_drivers.raster.gdal import gdal_session
+from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.tasks.arguments import PathLike, ProductLike, address_of
 from sar_drivers.tasks.convert import convert, default_directory, readable_path
 from sar_drivers.vrt.image.options import Conversion
@@ -113,6 +120,17 @@ def _maps(product: Product, request: Request, height_m: float | None) -> list[Ma
 
 
 def _claimed(plan: MapPlan, folder: Path) -> Output:
-    name = file_name(f"{plan.product.name}_{plan.name}_{plan.view}_map.vrt")
+    """An earlier Item may name a map of this view. One that lies otherwise gets a name of its own."""
+    path = folder / file_name(f"{plan.product.name}_{plan.name}_{plan.view}_map.vrt")
+    geobox, heights = plan.geobox, height_metadata(plan)
+    if is_ours(path, "map") and not _lies_on(path, geobox, heights):
+        path = path.with_stem(f"{path.stem}_{digest(repr((geobox, heights)).encode())[:8]}")
     # The product's name once more would take its files past the 259 characters that Windows allows.
-    return Output(folder / name, "map", support_stem=digest(os.fsencode(name))[:12])
+    return Output(path, "map", support_stem=digest(os.fsencode(path.name))[:12])
+
+
+def _lies_on(path: Path, geobox: GeoBox, heights: dict[str, str]) -> bool:
+    with gdal_session(path), rasterio.open(path) as earlier:
+        theirs = GeoBox.of_dataset(earlier)
+        has_same_heights = heights.items() <= earlier.tags().items()
+    return has_same_heights and is_same(theirs.crs, geobox.crs) and replace(theirs, crs=geobox.crs) == geobox

@@ -83,7 +83,7 @@ def stack(
     if out.suffix.lower() not in _SUFFIXES:
         raise ArgumentError(f"a stack is a .vrt or a .tif file, so it cannot be named {out.name}")
     is_vrt = out.suffix.lower() == ".vrt"
-    output = Output(out, "stack" if is_vrt else "export")
+    output = Output(out, "stack")
     with recording():  # many products have the same to warn of
         planned = plan_stack(read_products(products), request, extent)
         with output.draft() as draft, gdal_session(draft.path):

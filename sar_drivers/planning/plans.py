@@ -87,7 +87,10 @@ class Selection:
     @property
     def inputs(self) -> list[Location]:
         """Every file whose change, loss or arrival would change the result."""
-        return [*self.product.files, *self.product.absent_files, *(self.dem.files if self.dem else ())]
+        heights = self.dem.files if self.dem else ()
+        # GDAL takes a CRS or a nodata value from such a file, if there is one.
+        edits = [file.parent.child(f"{file.name}.aux.xml") for file in heights if file.local_path]
+        return [*self.product.files, *self.product.absent_files, *heights, *edits]
 
     def as_arguments(self) -> dict[str, Any]:
         """For making a plan of it."""

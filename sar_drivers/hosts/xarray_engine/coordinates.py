@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from rasterio.crs import CRS
 from xarray import Variable
-from xarray.core.indexing import LazilyIndexedArray
 
 from sar_drivers.errors import SarError
 from sar_drivers.geometry import Floats, GeometryError, unwrap_longitude
-from sar_drivers.hosts.xarray_engine.pixels import LazyPixels
+from sar_drivers.hosts.xarray_engine.pixels import KeyedVariable, LazyPixels
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import MapGrid, RadarGrid, Unlocated
 from sar_drivers.planning.like import xarray_axes
@@ -70,8 +69,8 @@ def image_coordinates(source: Source, encoding: dict[str, Any]) -> dict[str, Var
     for axis, attrs in enumerate(_DEGREES):
         if isinstance(grid, RadarGrid) and isinstance(plan, ImagePlan):
             attrs = attrs | {"comment": f"at {grid.scene_height_m:g} m above the ellipsoid"}
-        lazy = LazilyIndexedArray(Degrees(source, axis))
-        coordinates[attrs["standard_name"]] = Variable(("y", "x"), lazy, attrs, encoding)
+        lazy = Degrees(source, axis)
+        coordinates[attrs["standard_name"]] = KeyedVariable.of(("y", "x"), lazy, source.key, attrs, encoding)
     return coordinates
 
 

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 from xarray import Dataset, Variable
-from xarray.core.indexing import LazilyIndexedArray
 
 from sar_drivers.hosts.xarray_engine.coordinates import geobox_of, image_coordinates, map_coordinates
-from sar_drivers.hosts.xarray_engine.pixels import ViewPixels
+from sar_drivers.hosts.xarray_engine.pixels import KeyedVariable, ViewPixels
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import Product, Quantity
 from sar_drivers.outputs.metadata import image_metadata, map_metadata, view_metadata
@@ -58,7 +57,7 @@ def _variable(source: Source, name: str, encoding: dict[str, Any]) -> Variable:
     elif isinstance(layer.meaning, Quantity) and layer.meaning.categories:
         attrs |= _flags(layer.meaning)
     dims = ("polarisation", "y", "x")[-len(pixels.shape) :]
-    return Variable(dims, LazilyIndexedArray(pixels), attrs, encoding)
+    return KeyedVariable.of(dims, pixels, source.key, attrs, encoding)
 
 
 def _flags(mask: Quantity) -> dict[str, Any]:

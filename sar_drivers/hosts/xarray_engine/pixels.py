@@ -9,6 +9,7 @@ from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
+from xarray import Variable
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
@@ -25,6 +26,26 @@ from sar_drivers.rendering import render, result_dtype
 # Within so many pixels of a map, a second read costs more than the pixels between.
 _MAP_GRAIN = 64
 _FILTERED_BLOCK = (512, 2048)
+_KEY_ITEM = "source_key"
+
+
+class KeyedVariable(Variable):
+    """xarray names a Dask array after the arguments that opened it, and Dask goes by names.
+
+    Those arguments do not show that a DEM or a file of the product has changed. The source's key does.
+    """
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, dims: Sequence[str], pixels: "LazyPixels", key: str, attrs: Any, encoding: Any) -> Variable:
+        return cls(dims, indexing.LazilyIndexedArray(pixels), attrs, {**encoding, _KEY_ITEM: key})
+
+    def chunk(self, *args: Any, **options: Any) -> Any:
+        given = options.get("from_array_kwargs") or {}
+        if "name" in given:
+            options["from_array_kwargs"] = given | {"name": f"{given['name']}-{self.encoding.get(_KEY_ITEM)}"}
+        return self.to_base_variable().chunk(*args, **options)
 
 
 class LazyPixels(BackendArray):

@@ -3,15 +3,17 @@
 import pickle
 import sys
 import threading
-import uuid
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from typing import Any
 
 import cloudpickle
 
+from sar_drivers._version import VERSION
 from sar_drivers.errors import SarError, SarWarning, point_first, recording
+from sar_drivers.hosts.cache.entry import stamp
 from sar_drivers.model import Product
+from sar_drivers.outputs.manifest import digest
 from sar_drivers.planning.doubts import warn_of_view
 from sar_drivers.planning.plans import Plan
 from sar_drivers.planning.request import Request
@@ -25,16 +27,22 @@ _KEPT_SOURCES = 32
 class Source:
     """It serves any thread."""
 
-    def __init__(self, variables: dict[str, Plan]) -> None:
+    def __init__(self, variables: dict[str, Plan], key: str) -> None:
         #: The views first, and then the ancillary layers.
         self.variables = variables
+        #: Changes with the request and with any file that the pixels come from.
+        self.key = key
         self._lock = threading.Lock()
         self._warned: set[str] = set()
 
     @classmethod
     def of(cls, product: Product, request: Request) -> "Source":
         with recording(), gdal_errors(product.main_file):
-            return cls(plan_variables(product, request))
+            variables = plan_variables(product, request)
+        main = next(iter(variables.values()))
+        stamps = [stamp(file.container.address) for file in main.inputs]
+        inputs = VERSION, request, stamps, main.dem and main.dem.identity
+        return cls(variables, digest(repr(inputs).encode()))
 
     @property
     def main(self) -> Plan:
@@ -54,7 +62,7 @@ class Source:
     @cached_property
     def _pickled(self) -> bytes:
         """Readers give gains and timing as closures, which plain pickle does not take."""
-        return bytes(cloudpickle.dumps((uuid.uuid4(), self.variables)))
+        return bytes(cloudpickle.dumps((self.variables, self.key)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self._pickled,)
@@ -65,7 +73,7 @@ class Source:
 
 @lru_cache(maxsize=_KEPT_SOURCES)
 def _unpickled(state: bytes) -> Source:
-    source = Source(pickle.loads(state)[1])
+    source = Source(*pickle.loads(state))
     source._pickled = state
     return source
 

@@ -400,3 +400,27 @@ def test_the_command(tmp_path):
     assert (done.returncode, done.stdout) == (0, "stack.vrt\n")
     assert "warning: the stack mixes pass directions" in done.stderr
     assert_one_error(cli("stack", "tree", "absent", "-o", "other.vrt", cwd=tmp_path), "absent")
+
+
+@both_outputs
+def test_two_deliveries_of_one_take_are_never_blended(name, tmp_path):
+    products = dates(tmp_path, SMALL, SMALL)
+    with pytest.warns(SarWarning, match="same ground at the same time"):
+        out = stack(products, tmp_path / name, res=10, height=120)
+    first, second = read(out, None)
+    assert (np.nan_to_num(first) != np.nan_to_num(second)).any()
+
+
+@pytest.mark.parametrize("layer", ["VV", "layover_shadow_mask"])
+def test_a_stack_takes_the_layers_of_a_scansar_that_export_takes(layer, tmp_path):
+    product = terrasar.write_scansar(tmp_path, SMALL, beams=2, bursts=2).path
+    request = {"layer": layer, "dem": write_dem(tmp_path / "dem.tif", Scene()), "res": 10}
+    alone = sar_drivers.export(product, tmp_path / "alone.tif", **request)
+    np.testing.assert_array_equal(read(stack([product], tmp_path / "stack.tif", **request)), read(alone))
+
+
+def test_a_complex_stack_of_joined_bursts_warns_of_its_seam(tmp_path):
+    bursts = [later(SMALL, days, 2.76 * burst, 100 * burst) for days in (0, 12) for burst in (0, 1)]
+    products = dates(tmp_path, *bursts, mission="opera", spacing_m=(5, 10))
+    with pytest.warns(SarWarning, match="stack each burst apart"):
+        stack(products, tmp_path / "stack.vrt", view="complex")

@@ -103,6 +103,11 @@ def warn_of_heights(stack: StackPlan, request: Request) -> None:
 
 def warn_of_mixing(stack: StackPlan) -> None:
     view = stack.first.view
+    if view == "complex" and len(stack.passes) > 1 and len(stack.frames) > len(stack.passes):
+        warn(
+            "where bursts overlap, the dates may take different ones, which are not coherent; "
+            "for interferometry, stack each burst apart"
+        )
     if not is_made_from_power(view) or RECIPES[view].is_flattened:
         return
     if view == "amplitude" and len(stack.dates()) > 1:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sar_drivers.errors import warn
 from sar_drivers.geometry import Floats, up_vector
 from sar_drivers.model import Instant, Product
 from sar_drivers.planning.plans import Selection, is_crossed
@@ -112,7 +113,19 @@ def _continues(earlier: Pass, frame: Selection, footprints: Footprints) -> bool:
     start, _ = times_of(frame)
     if start - times_of(earlier[-1])[1] > _LONGEST_GAP_S:
         return False
-    return not any(
-        start - times_of(other)[1] > _LEAST_REVISIT_S and footprints.holds_middle_of(other, frame)
-        for other in earlier
-    )
+    for other in (other for other in earlier if footprints.holds_middle_of(other, frame)):
+        if _is_same_take(other, frame):
+            warn(
+                f"{frame.file}: shows the same ground at the same time as {other.file.name}, so each gets "
+                "bands of its own; leave one out unless you compare the deliveries"
+            )
+            return False
+        if start - times_of(other)[1] > _LEAST_REVISIT_S:
+            return False
+    return True
+
+
+def _is_same_take(earlier: Selection, later: Selection) -> bool:
+    """Whether the earlier one lasts until the middle of the later. Frames follow each other."""
+    start, stop = times_of(later)
+    return times_of(earlier)[1] - start >= (stop - start) / 2

@@ -16,6 +16,7 @@ from sar_drivers.errors import SarError, cause
 from sar_drivers.files import Location, is_virtual, locate
 from sar_drivers.files.remote.vsicurl import with_side_files
 from sar_drivers.geometry import Floats
+from sar_drivers.raster.gdal import quiet_gdal
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.interpolate import bilinear
 from sar_drivers.raster.window import Window
@@ -31,7 +32,8 @@ def open_map(address: str, role: str) -> Any:
     else:
         name = address if address.startswith("/vsi") else with_side_files(locate(address).gdal_name)
     try:
-        dataset = rasterio.open(name)
+        with quiet_gdal():
+            dataset = rasterio.open(name)
     except rasterio.RasterioIOError as error:
         problem = cause(error) if is_virtual(name) or os.path.exists(name) else "no such file"
         if _SUBDATASET.match(address):

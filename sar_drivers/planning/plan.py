@@ -59,8 +59,11 @@ def plan_views(catalogue: Catalogue, pairs: Sequence[tuple[Image, str]]) -> list
     if request.dem and tells_no_height(product):
         needy = [image for image in catalogue.images if not why_no_terrain(image.layers[0])]
     if needy:
+        from sar_drivers.raster.gdal import gdal_session
+
         selection = catalogue.selection(list({image.grid: image for image in needy}.values()))
-        catalogue = Catalogue.around(lay_on_ground(selection, read_heights([selection])).selection)
+        with gdal_session(product.main_file):
+            catalogue = Catalogue.around(lay_on_ground(selection, read_heights([selection])).selection)
     images = catalogue.by_name
     return [
         ImagePlan(

@@ -19,7 +19,7 @@ _SET_BY_SESSION = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY")
 @contextmanager
 def quiet_gdal() -> Iterator[None]:
     """With a small cache, and no word of rasters that have no georeferencing."""
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, **_NO_SIDE_FILES):
+    with warnings.catch_warnings(), _environment(GDAL_CACHEMAX=_CACHE_BYTES):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield
 
@@ -36,12 +36,23 @@ def gdal_errors(file: object, settings: Mapping[str, str] | None = None) -> Iter
     """For any thread. `file` is named in errors."""
     options = {name: value for name, value in (settings or {}).items() if name not in _SET_BY_SESSION}
     try:
-        with rasterio.Env(**_NO_SIDE_FILES, **options):
+        with _environment(**options):
             yield
     except GeometryError as error:
         raise SarError(f"{file}: {error}") from error
-    except (rasterio.errors.RasterioError, CPLE_BaseError) as error:
+    except (rasterio.errors.RasterioError, CPLE_BaseError, UnicodeDecodeError) as error:
         root: BaseException = error
         while root.__cause__:
             root = root.__cause__
         raise SarError(f"{file}: GDAL failed: {cause(root)}") from None
+
+
+@contextmanager
+def _environment(**options: object) -> Iterator[None]:
+    try:
+        with rasterio.Env(**_NO_SIDE_FILES, **options):
+            yield
+    except UnicodeEncodeError as error:
+        raise SarError(
+            f"{error.object}: its name is not UTF-8, and rasterio opens no other; rename it"
+        ) from None

@@ -42,9 +42,28 @@ CASES = {
         "cosmo_tiff_name",
         "capella_repeat_pair",
         "cosmo_naples_real_pixels",
+        "box_across_zones",
+        "complex_burst_seam",
     ],
     # Each is a function in this file.
-    "cases/tasks.py": [],
+    "cases/tasks.py": [
+        "bbox_export_and_open_differ",
+        "like_a_world_mollweide",
+        "like_lat_lon_or_float32",
+        "like_the_lidar_dem",
+        "coarse_like_over_a_fine_dem",
+        "bbox_with_west_and_east_swapped",
+        "empty_map_is_a_success",
+        "empty_map_breaks_open_and_geocode",
+        "export_replaces_a_stack",
+        "tif_and_vrt_share_a_style",
+        "second_stac_item_spoils_the_first",
+        "open_after_dem_tiles_changed",
+        "stack_of_scansar_by_layer",
+        "two_deliveries_of_one_take_are_blended",
+        "latin_1_file_name",
+        "check_of_a_map_named_with_a_bracket",
+    ],
 }
 
 

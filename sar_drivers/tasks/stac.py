@@ -28,6 +28,7 @@ from sar_drivers.raster.gdal import gdal_session
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.tasks.arguments import PathLike, ProductLike, address_of
 from sar_drivers.tasks.convert import convert, default_directory, readable_path
+from sar_drivers.vrt.image.conversion import current_outputs
 from sar_drivers.vrt.image.options import Conversion
 from sar_drivers.vrt.map.files import write_map
 
@@ -90,7 +91,9 @@ def stac(
             write_map(plan, drafts.enter_context(output.draft()))
             builder.add_map(output.path, plan)
         # The maps are put in place only if this succeeds.
-        outputs, _ = convert(found, folder, conversion)
+        outputs = current_outputs(found.main_file, folder, conversion)
+        if outputs is None:
+            outputs, _ = convert(described, folder, conversion)
     builder.add_views(folder, outputs, are_for_clients=not maps)
     return builder.item()
 

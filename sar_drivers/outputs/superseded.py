@@ -1,11 +1,10 @@
 """Support files that a renewal has replaced, which a dataset that was opened before it may yet read.
 
-GDAL opens them as late as it can and tells nobody. So they stay a while, and a later renewal removes them.
+GDAL opens them as late as it can and tells nobody. So they stay until the next renewal.
 """
 
 import html
 import os
-import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -15,10 +14,6 @@ from sar_drivers.files.remote.vsicurl import secrets_in
 
 #: In a folder of support files that no VRT names. Its time is when they were replaced.
 NOTE_NAME = "superseded"
-_KEPT_S = 7 * 86400
-_MOST_FOLDERS = 8
-# The last folder to be replaced stays whatever its size.
-_MOST_BYTES = 256 << 20
 _NAMING_SUFFIXES = (".vrt", ".mrf", ".json")
 
 
@@ -57,18 +52,17 @@ def delete_files(folder: Path, files: Iterable[Path]) -> None:
 
 
 def expired(folders: Iterable[Path], current: Path) -> list[Path]:
-    """Those of these folders that were superseded by `current` or before it, and must now go.
+    """Of the superseded ones among these folders, all but the last.
 
-    A signed link that is out of use goes at once, or the user would share it unawares.
+    That goes too if it holds a signed link which `current` does not use, or the user would share it unawares.
     """
     replaced_at = {}
     for folder in folders:
         with suppress(OSError):
-            replaced_at[folder] = (folder / NOTE_NAME).stat().st_mtime
-    signed = {folder: secrets for folder in replaced_at if (secrets := _secrets_in(folder))}
-    in_use = _secrets_in(current) if signed else set()
-    leaking = [folder for folder, secrets in signed.items() if secrets - in_use]
-    return leaking + _too_old({folder: at for folder, at in replaced_at.items() if folder not in leaking})
+            replaced_at[folder] = (folder / NOTE_NAME).stat().st_mtime_ns
+    ordered = sorted(replaced_at, key=replaced_at.__getitem__)
+    secrets = _secrets_in(ordered[-1]) if ordered else None
+    return ordered if secrets and secrets - _secrets_in(current) else ordered[:-1]
 
 
 def _secrets_in(folder: Path) -> set[str]:
@@ -78,23 +72,3 @@ def _secrets_in(folder: Path) -> set[str]:
             with suppress(OSError, ValueError, SarError):
                 secrets |= secrets_in(html.unescape(path.read_text(encoding="utf-8", errors="replace")))
     return secrets
-
-
-def _too_old(replaced_at: dict[Path, float]) -> list[Path]:
-    """Superseded too long ago, or too many renewals ago."""
-    latest_first = sorted(replaced_at, key=replaced_at.__getitem__, reverse=True)
-    total = 0
-    for count, folder in enumerate(latest_first):
-        total += _size(folder)
-        is_old = time.time() - replaced_at[folder] > _KEPT_S
-        if is_old or count == _MOST_FOLDERS or (count and total > _MOST_BYTES):
-            return latest_first[count:]
-    return []
-
-
-def _size(folder: Path) -> int:
-    size = 0
-    for path in folder.rglob("*"):
-        with suppress(OSError):
-            size += path.stat().st_size
-    return size

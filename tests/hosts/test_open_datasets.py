@@ -10,7 +10,7 @@ import pytest
 import rasterio
 from helpers import cli
 from helpers.checks import read
-from helpers.products import SMALL, simulate
+from helpers.products import SMALL, in_use, simulate
 
 import sar_drivers
 from sar_drivers.hosts.opening import vrt_of
@@ -101,38 +101,27 @@ def support_folders(folder):
 def test_a_folder_or_map_is_renewed_under_an_open_dataset(product, tmp_path, renew):
     expected = read(renew(product, tmp_path / "other", 100))
     with rasterio.open(renew(product, tmp_path, 100)) as dataset:
-        for height in (900, 1700):
-            renew(product, tmp_path, height)
+        renew(product, tmp_path, 900)
         np.testing.assert_array_equal(dataset.read(1), expected)
     assert sar_drivers.check(tmp_path) == []
 
 
 @pytest.mark.parametrize("renew", [renew_view, renew_map, renew_stack])
 @pytest.mark.slow
-def test_replaced_support_files_go_after_eight_renewals_or_a_week(product, tmp_path, renew):
-    for height in range(11):
+def test_replaced_support_files_go_at_the_next_renewal(product, tmp_path, renew):
+    for height in range(4):
         renew(product, tmp_path, height)
-    assert len(support_folders(tmp_path)) == 1 + 8
-    for note in tmp_path.rglob("superseded"):
-        os.utime(note, (time.time() - 8 * 86400,) * 2)
+    assert len(support_folders(tmp_path)) == 2
+    (note,) = tmp_path.rglob("superseded")
     (mine := note.with_name("notes.txt")).write_text("mine")
     assert read(renew(product, tmp_path, 50)).any()
     assert len(support_folders(tmp_path)) == 3
     assert list(mine.parent.iterdir()) == [mine]
 
 
-def test_of_large_support_files_only_the_last_are_kept(product, tmp_path, monkeypatch):
-    monkeypatch.setattr("sar_drivers.outputs.superseded._MOST_BYTES", 1000)
-    for height in range(4):
-        renew_view(product, tmp_path, height)
-    assert len(support_folders(tmp_path)) == 2
-
-
 def test_support_files_that_are_in_use_again_do_not_expire(product, tmp_path):
     for height in (100, 200, 100):
         vrt = renew_view(product, tmp_path, height)
-    for note in tmp_path.rglob("superseded"):
-        os.utime(note, (0, 0))
     sar_drivers.write_vrts(product, tmp_path, views="beta0", height=100)
-    assert len(support_folders(tmp_path)) == 1
+    assert (len(support_folders(tmp_path)), len(in_use(support_folders(tmp_path)))) == (2, 1)
     assert read(vrt).any()

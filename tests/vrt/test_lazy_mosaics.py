@@ -149,12 +149,13 @@ def test_a_mosaic_moves_checks_and_renews(tmp_path):
     assert "table of positions is missing" in problem
 
 
-def test_renewal_leaves_nothing_of_a_complex_mosaic(uniform, tmp_path, monkeypatch):
-    monkeypatch.setattr("sar_drivers.outputs.superseded._MOST_FOLDERS", 0)
+def test_renewal_leaves_nothing_of_a_complex_mosaic(uniform, tmp_path):
     with pytest.warns(SarWarning, match="interferometry"):
         sar_drivers.geocode(uniform, tmp_path / "map.vrt", view="complex")
-    sar_drivers.geocode(uniform, tmp_path / "map.vrt", layer="VV_scan_010_b002")
-    assert len(list((tmp_path / "map_support").iterdir())) == 1
+    (first,) = (tmp_path / "map_support").iterdir()
+    for _ in range(2):
+        sar_drivers.geocode(uniform, tmp_path / "map.vrt", layer="VV_scan_010_b002")
+    assert not first.exists()
     assert tags(tmp_path / "map.vrt")["BURST"] == "2"
 
 

@@ -2,7 +2,6 @@
 
 import io
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,9 +14,6 @@ _MOST_NODES = 1 << 16
 #: A field that is still rough then, such as the noise of a ScanSAR's bursts on a map, gets more.
 _ROUGH_ERROR, _MOST_NODES_IF_ROUGH = 0.02, 1 << 18
 _RELATIVE_ERROR = 5e-5  # 0.0002 dB, or 0.002 degrees of 40
-# A mosaic has a large table of noise for each of its hundreds of bursts, and needs few of them at a time.
-_MOST_NODES_KEPT = 1 << 12
-_LARGE_TABLES_KEPT = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +47,8 @@ class LookupTable(Table):
                 break
             # A step never converges, so it must not draw all the nodes to its axis while the other is rough.
             cells[max(coarse, key=(typical if is_rough else worst).__getitem__)] *= 2
-        error = max(typical)
-        return cls(down[::2], across[::2], _as_stored(fine[::2, ::2]), error)
-
-    def lightened(self, field: Field) -> "LookupTable":
-        """The same table. If it is large, it samples its field again when it is needed."""
-        return _LargeTable(self, field) if self.values.size > _MOST_NODES_KEPT else self
+        # Rounded as the GeoTIFF will be, so that numpy and GDAL work from the same numbers.
+        return cls(down[::2], across[::2], fine[::2, ::2].astype(np.float32), max(typical))
 
     @property
     def constant(self) -> float | None:
@@ -75,36 +67,13 @@ class LookupTable(Table):
         matrix = (across, 0, 0, -across / 2, 0, down, 0, -down / 2, 0, 0, 0, 0, 0, 0, 0, 1)
         tifffile.imwrite(
             content := io.BytesIO(),
-            self.values.astype(np.float32),
+            self.values,
             photometric="minisblack",
             metadata=None,
             software=False,
             extratags=[(34264, "d", 16, matrix, True)],
         )
         return content.getvalue()
-
-
-class _LargeTable(LookupTable):
-    field: Field
-
-    def __init__(self, table: LookupTable, field: Field) -> None:
-        vars(self).update(rows=table.rows, cols=table.cols, error=table.error, field=field)
-
-    @property
-    def values(self) -> Floats:
-        return _sampled_again(self)
-
-
-@lru_cache(_LARGE_TABLES_KEPT)
-def _sampled_again(table: _LargeTable) -> Floats:
-    with np.errstate(all="ignore"):
-        values = table.field(table.rows[:, None], table.cols[None, :])
-    return _as_stored(np.broadcast_to(values, (len(table.rows), len(table.cols))))
-
-
-def _as_stored(values: Floats) -> Floats:
-    """Rounded as the GeoTIFF will be, so that numpy and GDAL work from the same numbers."""
-    return values.astype(np.float32).astype(np.float64)
 
 
 def _between(values: Floats) -> Floats:

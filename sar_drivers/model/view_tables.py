@@ -103,7 +103,7 @@ def _add(
         views.warnings.append(
             f"the {what} varies too fast for its look-up table, which is off by {lut.error:.1%}"
         )
-    views.luts[name] = lut.lightened(field_or_reason) if name == "nesz" else lut
+    views.luts[name] = lut
 
 
 def _require_plausible(name: str, lut: LookupTable) -> None:

@@ -1,6 +1,6 @@
 """The root error and the root warning, and how their messages become one safe line in the user's words.
 
-Messages are written as `file: what is wrong`, and name options by their flags.
+Messages are written as `file: problem`, and name options by their flags.
 """
 
 import os
@@ -17,7 +17,11 @@ _QUERY = re.compile(r"((?:://|/vsicurl|url: /)[^\s?]*)\?[^\s}'\"]*[^\s}'\":;,]")
 # A flag outside backquotes, which hold whole commands, with the placeholder that may follow it.
 _FLAG = re.compile(r"`[^`]*`|(?<![\w/\\.-])--([a-z]+)\b(?: (?=[A-Z]+\b|copernicus\b))?")
 _LEADING_PATH = re.compile(r"((?:[/\\]|[A-Za-z]:[/\\]|[a-z0-9+]+://).*?): (.+)")
-_VERB = re.compile(r"(is|was|cannot|could|does|[a-z]+(?<![sui'])s)\b(?! (are|were|have|of|and)\b)")
+# A problem that starts with one of these words has the file for its subject.
+_PREDICATES = frozenset(
+    "belongs cannot could declares describes does ends exists gets has holds is lacks lies lists looks marks "  # noqa: SIM905
+    "names needs seems shows tells uses was".split()
+)
 # Libraries through which a user's own code calls ours.
 _PASSED_THROUGH = ("sar_drivers", "contextlib", "functools", "rasterio", "rioxarray", "xarray")
 _speaks_in_flags: ContextVar[bool] = ContextVar("speaks_in_flags", default=False)
@@ -73,9 +77,9 @@ def point_first(message: str, *, keep_folders: bool = False) -> str:
         return message
     path, point = parts.groups()
     name = path if keep_folders else re.split(r"[/\\]", path.rstrip("/\\"))[-1]
-    if point.startswith("its "):  # first, since it ends like a verb
+    if point.startswith("its "):
         point = f"the file's {point.removeprefix('its ')}"
-    elif _VERB.match(point):
+    elif point.split()[0].rstrip(",") in _PREDICATES:
         point = f"the {'folder' if os.path.isdir(path) else 'file'} {point}"
     return f"{point} ({name})"
 

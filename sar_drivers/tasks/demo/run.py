@@ -64,6 +64,13 @@ _SECOND_DATE = _Pass(
 )
 
 
+PICTURE_LEGEND = (
+    f"top: the descending pass, the same flattened, and that {_REPEAT_DAYS} days later",
+    "bottom: the ascending pass, the same flattened, and the change between the dates",
+    "yellow is layover or shadow; red has become darker, and cyan brighter",
+)
+
+
 class SlopeLevels(NamedTuple):
     """The forest's decibels on slopes that face the radar, and on those that face away."""
 
@@ -144,18 +151,11 @@ def _stack_the_dates(directory: Path, scratch: Path) -> None:
 
 
 def _picture(scratch: Path) -> Array:
-    def grey(each: _Pass, view: str, title: str, subtitle: str) -> Array:
-        return panel(_scratch_map(scratch, each, view), _SCENE, [1, 1, 1], title, subtitle)
+    def grey(each: _Pass, view: str) -> Array:
+        return panel(_scratch_map(scratch, each, view), _SCENE, [1, 1, 1])
 
-    masked = "yellow: layover or shadow"
-    descending = [
-        grey(_DESCENDING, "gamma0", "Descending pass", "before flattening"),
-        grey(_DESCENDING, "gamma0_terrain", "Descending, flattened", masked),
-        grey(_SECOND_DATE, "gamma0_terrain", f"{_REPEAT_DAYS} days later", "descending, flattened"),
-    ]
-    ascending = [
-        grey(_ASCENDING, "gamma0", "Ascending pass", "before flattening"),
-        grey(_ASCENDING, "gamma0_terrain", "Ascending, flattened", masked),
-        panel(scratch / _CHANGE_NAME, _SCENE, [1, 2, 2], "The change", "red: darker, cyan: brighter"),
-    ]
-    return np.block([descending, ascending])
+    descending, ascending = (
+        [grey(each, "gamma0"), grey(each, "gamma0_terrain")] for each in (_DESCENDING, _ASCENDING)
+    )
+    change = panel(scratch / _CHANGE_NAME, _SCENE, [1, 2, 2])
+    return np.block([[*descending, grey(_SECOND_DATE, "gamma0_terrain")], [*ascending, change]])

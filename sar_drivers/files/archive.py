@@ -19,7 +19,7 @@ from sar_drivers.files.streams import Inflater, ReadAt, stream_over
 _VERIFIED_AT_A_TIME = 1 << 20
 
 
-class _Entry(NamedTuple):
+class _Listed(NamedTuple):
     size: int
     #: Of the data in a tar; of the member's own header in a zip.
     offset: int
@@ -57,7 +57,7 @@ class _Index:
         self.file, head = file, file.read(0, 4)
         self.is_zip, self.is_gzip = head.startswith(b"PK"), head.startswith(b"\x1f\x8b")
         self.read: ReadAt = Inflater(file.read, gzip=True).read if self.is_gzip else file.read
-        self.files: dict[str, _Entry] = {}
+        self.files: dict[str, _Listed] = {}
         self.folders: dict[str, set[str]] = defaultdict(set, {"": set()})
         #: The files that have passed their checksum. One of them may hold hundreds of layers.
         self.verified: set[str] = set()
@@ -76,7 +76,7 @@ class _Index:
                     for depth, step in enumerate(steps):
                         self.folders["/".join(steps[:depth])].add(step)
 
-    def _zip_entries(self) -> Iterator[tuple[str, _Entry | None]]:
+    def _zip_entries(self) -> Iterator[tuple[str, _Listed | None]]:
         with self.file.open() as stream:
             # zipfile loads the whole directory at once, so ask for its size first.
             if end := zipfile._EndRecData(stream):  # type: ignore[attr-defined]
@@ -89,12 +89,12 @@ class _Index:
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 obstacle = "is compressed by another method than deflate"
             is_link = member.external_attr >> 28 == 0o12
-            entry = _Entry(
+            entry = _Listed(
                 member.file_size, member.header_offset, bool(member.compress_type), obstacle, member.CRC
             )
             yield member.filename, None if is_link else entry
 
-    def _tar_entries(self) -> Iterator[tuple[str, _Entry | None]]:
+    def _tar_entries(self) -> Iterator[tuple[str, _Listed | None]]:
         def read_header(offset: int, count: int) -> bytes:
             limits.ANNOTATION_BYTES.check(count, self.file)
             limits.UNPACKED_BYTES.check(offset, self.file)
@@ -107,7 +107,7 @@ class _Index:
                 obstacle = "is stored as a sparse file" * member.issparse()
                 yield (
                     member.name,
-                    _Entry(member.size, member.offset_data, False, obstacle) if member.isreg() else None,
+                    _Listed(member.size, member.offset_data, False, obstacle) if member.isreg() else None,
                 )
             # tarfile takes a cut or a damaged header for the end. The real end is a block of zeros.
             if self.read(archive.offset, 512) != bytes(512):

@@ -56,7 +56,7 @@ class Geo2Rdr:
         below, level, above = (self.at(lon, lat, middle_m + side * reach_m) for side in (-1, 0, 1))
         slope = (above - below) / (2 * reach_m)
         curve = (above + below - 2 * level) / (2 * reach_m**2)
-        heights = _Heights(self._terrain.dem, lon, lat, middle_m)
+        heights = _LatticeHeights(self._terrain.dem, lon, lat, middle_m)
         return Positions(in_lattice, self._step, np.array([level, slope, curve]), heights)
 
 
@@ -86,7 +86,7 @@ def _corners(geobox: GeoBox, squares: Window, side: int) -> tuple[Floats, Floats
     return geobox.to_lon_lat(down[:, None], across)
 
 
-class _Heights:
+class _LatticeHeights:
     """The DEM under a lattice, less a middle height."""
 
     def __init__(self, dem: Dem, lon: Floats, lat: Floats, middle_m: float) -> None:
@@ -115,7 +115,9 @@ class _Heights:
 class Positions:
     """Where the points in one block of the map lie, relative to the cell `origin`."""
 
-    def __init__(self, block: Window, step: int, terms: Floats, heights: _Heights | None = None) -> None:
+    def __init__(
+        self, block: Window, step: int, terms: Floats, heights: _LatticeHeights | None = None
+    ) -> None:
         """`terms` has, for each power of height, the row and the column at each node of the lattice.
 
         `block` counts from the lattice's first node.
@@ -165,7 +167,7 @@ class Positions:
         return places
 
     @staticmethod
-    def _on_the_ground(fields: Array, heights: _Heights) -> Array:
+    def _on_the_ground(fields: Array, heights: _LatticeHeights) -> Array:
         level, slope, place, in_dem = fields.reshape(4, 2, *fields.shape[1:])
         height = heights.at(*in_dem)
         place *= height

@@ -48,7 +48,7 @@ _GHOST = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n%s" % (len(_PROMISES), _PRO
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
-class _Run(NamedTuple):
+class _TileRun(NamedTuple):
     """Neighbouring tiles of one band and level."""
 
     level: int
@@ -70,7 +70,7 @@ def write_cog(path: Path, pyramids: Sequence[Pyramid], header: Header, labels: S
     directories = list(_directories(tags, pyramids))
     # Readers expect the coarsest level first.
     runs = [
-        _Run(level, pyramid[level], window)
+        _TileRun(level, pyramid[level], window)
         for level in reversed(range(len(directories)))
         for pyramid in pyramids
         for window in pyramid[level].window.split(TILE, _TILES_AT_ONCE * TILE)
@@ -141,7 +141,7 @@ class _Encoder:
         self._deflates = deflates
         self._blank_tile: bytes | None = None
 
-    def tiles(self, run: _Run) -> list[bytes]:
+    def tiles(self, run: _TileRun) -> list[bytes]:
         (values,) = run.band.read(run.window)
         return [
             self._tile(run.band, tile, values[tile.slices_in(run.window)])

@@ -184,7 +184,7 @@ def kept_file(path: Path) -> Iterator[Path]:
                 raise
 
 
-class _Stream(io.RawIOBase):
+class _GuardedStream(io.RawIOBase):
     """Keeps a failure for later, since none can be raised through GDAL."""
 
     def __init__(self, source: BinaryIO, failures: list[BaseException]) -> None:
@@ -212,10 +212,10 @@ def _opened(file: Location) -> Iterator[Any]:
     failures: list[BaseException] = []
     file.size()
 
-    def opener(name: str, mode: str = "rb") -> _Stream:
+    def opener(name: str, mode: str = "rb") -> _GuardedStream:
         if name != _OPENED_AS:
             raise FileNotFoundError(name)
-        return _Stream(file.open(), failures)
+        return _GuardedStream(file.open(), failures)
 
     try:
         with rasterio.open(_OPENED_AS, driver="GTiff", opener=opener) as dataset:

@@ -14,7 +14,7 @@ from sar_drivers.formats.common.rewritten import processed_copy
 from sar_drivers.formats.common.squint import under_squint
 from sar_drivers.formats.common.tiff import Tiff
 from sar_drivers.formats.iceye.cog_angles import read_incidence, read_slope_cosine
-from sar_drivers.formats.iceye.cog_geolocation import Window, checked_model, window_in_frame
+from sar_drivers.formats.iceye.cog_geolocation import FramePart, checked_model, window_in_frame
 from sar_drivers.formats.iceye.header import Merged, present, require_same_scene
 from sar_drivers.formats.iceye.radiometry import backscatter, looks_item
 from sar_drivers.formats.iceye.recognise import SIDECAR_SUFFIXES, beside, product_type_of, require_readable
@@ -227,7 +227,7 @@ def _with_squint(meaning: Backscatter, tiff: Tiff, properties: Annotation, grid:
     return replace(meaning, calibration=calibration, unverified=unverified)
 
 
-def _geolocate(tiff: Tiff, sources: list[Json], footprint: Floats | None) -> tuple[Grid, Window | None]:
+def _geolocate(tiff: Tiff, sources: list[Json], footprint: Floats | None) -> tuple[Grid, FramePart | None]:
     """The grid; and where the image lies in the frame that its properties describe, if it is a crop.
 
     The orbit cannot stand in for the RPC: it misses by tens of metres, and by kilometres under squint.
@@ -248,7 +248,7 @@ def _geolocate(tiff: Tiff, sources: list[Json], footprint: Floats | None) -> tup
         height_m=height_m,
     )
     window = window_in_frame(tiff, rpc, grid.model, witness_height_m) if isinstance(grid, RadarGrid) else None
-    is_moved = window is not None and window != Window()
+    is_moved = window is not None and window != FramePart()
     # A crop from the frame's first pixel moves nothing, but leaves GCPs beyond its edges.
     is_cut_short = bool((tiff.gcps()[:, :2] > (tiff.cols + 1, tiff.rows + 1)).any())
     if stated and (window is None or not (is_moved or is_cut_short)):

@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from sar_drivers.errors import warn
 from sar_drivers.formats.common.annotation import Annotation, descriptive
 from sar_drivers.formats.common.tiff import Tiff
-from sar_drivers.formats.iceye.cog_geolocation import Window
+from sar_drivers.formats.iceye.cog_geolocation import FramePart
 from sar_drivers.geometry import Floats, GeometryError
 from sar_drivers.model import Field, Grid, RadarGrid
 
@@ -24,7 +24,7 @@ class _Incidence:
 
     coefficients: Floats
     rows_are_range: bool
-    window: Window
+    window: FramePart
 
     def __call__(self, rows: Floats, cols: Floats) -> Floats:
         sample = self.window.frame_row(rows) if self.rows_are_range else self.window.frame_col(cols)
@@ -44,7 +44,7 @@ class _SlopeCosine:
 
 
 def read_incidence(
-    tiff: Tiff, properties: Annotation, grid: Grid, rows_are_range: bool | None, crop: Window | None
+    tiff: Tiff, properties: Annotation, grid: Grid, rows_are_range: bool | None, crop: FramePart | None
 ) -> Field | None:
     """`crop` is where the image lies in the frame that the properties describe, if it is not that frame."""
     if rows_are_range is None:  # no axis of a north-up image follows range
@@ -55,7 +55,7 @@ def read_incidence(
         crop, coefficients = None, _between_ends(properties, coefficients, samples)
     if coefficients is None:
         return None
-    incidence = _Incidence(coefficients, rows_are_range, crop or Window())
+    incidence = _Incidence(coefficients, rows_are_range, crop or FramePart())
     near, far = incidence(np.array([0.0, tiff.rows - 1]), np.array([0.0, tiff.cols - 1]))
     if not 0 < near <= far < 90:
         raise properties.error(

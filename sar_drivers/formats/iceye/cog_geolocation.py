@@ -24,7 +24,7 @@ _WHOLE_PIXEL = 0.1
 
 
 @dataclass(frozen=True)
-class Window:
+class FramePart:
     """Where an image lies in the frame that its annotation describes, and how large its pixels are there."""
 
     row: float = 0.0
@@ -33,7 +33,7 @@ class Window:
     col_step: float = 1.0
 
     @classmethod
-    def fit(cls, frame: Rpc, points: ControlPoints) -> "Window | None":
+    def fit(cls, frame: Rpc, points: ControlPoints) -> "FramePart | None":
         """The crop, or failing that the resampled crop, in which the points lie as they say."""
         with np.errstate(all="ignore"):
             row, col = frame.to_image(points.lon, points.lat, points.height_m)
@@ -84,10 +84,10 @@ def checked_model(
     return control_points.best_model(tiff.file, rpc, "its annotated RPC", witnesses, refit=_refit)
 
 
-def window_in_frame(tiff: Tiff, frame: Rpc, model: SensorModel, height_m: float) -> Window | None:
+def window_in_frame(tiff: Tiff, frame: Rpc, model: SensorModel, height_m: float) -> FramePart | None:
     """None if the model's image is no rectangle of the frame."""
     if model is frame:
-        return Window()
+        return FramePart()
     row, col = np.array([0.0, 0, tiff.rows, tiff.rows]), np.array([0.0, tiff.cols, 0, tiff.cols])
     try:
         lon, lat = model.to_ground(row, col, height_m)
@@ -97,11 +97,11 @@ def window_in_frame(tiff: Tiff, frame: Rpc, model: SensorModel, height_m: float)
     corners = ControlPoints(
         name="", row=row, col=col, lon=lon, lat=lat, height_m=height_m, tolerance_m=tolerance_m
     )
-    return Window.fit(frame, corners)
+    return FramePart.fit(frame, corners)
 
 
 def _refit(model: SensorModel, points: ControlPoints) -> SensorModel:
-    if isinstance(model, Rpc) and points.rpc is None and (window := Window.fit(model, points)):
+    if isinstance(model, Rpc) and points.rpc is None and (window := FramePart.fit(model, points)):
         return window.crop(model)
     return CorrectedModel.fit(model, points)
 

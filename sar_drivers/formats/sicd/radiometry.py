@@ -65,7 +65,7 @@ class _Surface:
 
 
 @dataclass(frozen=True, eq=False)
-class _Product:
+class _Multiplied:
     one: Field
     other: Field
 
@@ -158,7 +158,7 @@ def _with_noise(
         doubt = "the noise level may have been derived with the SigmaZeroSFPoly that was set aside"
         if vendor == "CAPELLA":  # theirs was: only the two together give the NESZ of the same image as a TIFF
             sigma0 = listed["sigma0"]
-            noise = Noise(power=_Product(noise.power, sigma0), scaled_as="sigma0")
+            noise = Noise(power=_Multiplied(noise.power, sigma0), scaled_as="sigma0")
             doubt = "it is NoisePoly times the SigmaZeroSFPoly that was set aside, as in Capella's TIFFs"
 
     stated_db = _stated_nesz_db(sicd)
@@ -203,7 +203,7 @@ def _reconciled(
     over_beta0 = {"beta0": np.ones_like(cos_slope), "sigma0": cos_slope, "gamma0": cos_slope / cos_incidence}
     contradictions = []
     for name in (name for name in _POLYNOMIALS if name != base):
-        gains[name] = _Product(listed[base], Table(rows, cols, over_beta0[name] / over_beta0[base]))
+        gains[name] = _Multiplied(listed[base], Table(rows, cols, over_beta0[name] / over_beta0[base]))
         if name in listed:
             worst_db = np.abs(10 * np.log10(listed[name](rows, cols) / gains[name](rows, cols))).max()
             if worst_db <= _CONTRADICTION_DB:

@@ -22,7 +22,7 @@ _WORD_BYTES = 4
 LINE_PREFIX_BYTES = 8
 
 
-class _Header(NamedTuple):
+class _BurstHeader(NamedTuple):
     bytes_in_burst: int
     range_index: int
     range_samples: int
@@ -127,8 +127,8 @@ def read_bursts(file: Location) -> list[Burst]:
     return bursts
 
 
-def _header(data: bytes) -> _Header:
-    return _Header(*_HEADER.unpack_from(data))
+def _header(data: bytes) -> _BurstHeader:
+    return _BurstHeader(*_HEADER.unpack_from(data))
 
 
 def _without_filler(indices: Integers) -> Integers:

@@ -20,7 +20,7 @@ _WORST_CORNER_MISS_PX = 1.5  # the corners' indices are whole numbers, rounded u
 
 
 @dataclass(frozen=True, eq=False)
-class _Frame:
+class _GroundRangeImage:
     lattice: Lattice
     duration_s: float
     #: Range times across the swath.
@@ -70,7 +70,7 @@ def read_layers(scene: Scene) -> Iterator[Layer]:
         yield amplitude_layer(scene, image, tiff, lattice, grids[image.channel], meaning, timing)
 
 
-def _frame(scene: Scene, lattice: Lattice) -> _Frame:
+def _frame(scene: Scene, lattice: Lattice) -> _GroundRangeImage:
     """The orientation comes from the corners: `imageDataStartWith` describes the SSC that came before."""
     ground_range = RangePolynomial.read(scene.main.node(_PROJECTION))
     swath_s = np.linspace(scene.near_s, scene.far_s, 64)
@@ -79,7 +79,7 @@ def _frame(scene: Scene, lattice: Lattice) -> _Frame:
         raise scene.main.error(_PROJECTION, "should rise from near range to far")
     width_miss_px = abs(profile_m[-1] / lattice.across_m - (lattice.cols - 1))
 
-    turned = partial(_Frame, lattice, scene.duration_s, swath_s, ground_range)
+    turned = partial(_GroundRangeImage, lattice, scene.duration_s, swath_s, ground_range)
     corners = _corners(scene)
     if len(corners) < 3:
         frame = turned(*north_up(scene))
@@ -88,7 +88,7 @@ def _frame(scene: Scene, lattice: Lattice) -> _Frame:
     else:
         row, col, time_s, range_time_s = corners.T
 
-        def miss_px(frame: _Frame) -> float:
+        def miss_px(frame: _GroundRangeImage) -> float:
             return float(np.abs(np.subtract(frame.pixel(time_s, range_time_s), (row, col))).max())
 
         frame = min((turned(*orientation) for orientation in ORIENTATIONS.values()), key=miss_px)

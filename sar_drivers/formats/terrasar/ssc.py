@@ -24,8 +24,8 @@ _SAME_PX = 0.25
 
 
 @dataclass(frozen=True)
-class _Frame:
-    """The times of a burst's pixels. Polarisations with equal frames are co-registered."""
+class _BurstTimes:
+    """The times of a burst's pixels. Polarisations with equal times are co-registered."""
 
     first_line_s: float
     line_interval_s: float
@@ -79,7 +79,7 @@ def read_layers(scene: Scene, located_as: dict[tuple[str, int, int], Grid] | Non
     for beam in beams:
         _check_size(scene, beam, is_scansar)
     frames = _frames(scene, beams, is_scansar)
-    grids: dict[tuple[_Frame, str], Grid] = {}
+    grids: dict[tuple[_BurstTimes, str], Grid] = {}
     for beam in beams:
         image = beam.image
         radiometry, doppler = Radiometry(scene, image, beam.name), Doppler(scene, image, beam.name)
@@ -151,7 +151,7 @@ def _check_size(scene: Scene, beam: _Beam, is_scansar: bool) -> None:
         )
 
 
-def _frames(scene: Scene, beams: list[_Beam], is_scansar: bool) -> dict[Burst, _Frame]:
+def _frames(scene: Scene, beams: list[_Beam], is_scansar: bool) -> dict[Burst, _BurstTimes]:
     # The first pixel's time is the least of the whole scene, whichever index the nearest burst has.
     nearest = min(burst.range_index for beam in beams for burst in beam.bursts)
     origin = _azimuth_origin(scene, beams) if is_scansar else None
@@ -163,7 +163,7 @@ def _frames(scene: Scene, beams: list[_Beam], is_scansar: bool) -> dict[Burst, _
             if origin is not None:
                 lines, samples = burst.azimuth_index - origin, _samples_beyond(burst, nearest)
             near_s = scene.near_s + samples * sample_s
-            frames[burst] = _Frame(lines * line_s, line_s, near_s, sample_s, burst.rows, burst.cols)
+            frames[burst] = _BurstTimes(lines * line_s, line_s, near_s, sample_s, burst.rows, burst.cols)
 
     last = max(frames.values(), key=lambda frame: frame.last_line_s)
     farthest = max(frames.values(), key=lambda frame: frame.far_s)
@@ -211,7 +211,7 @@ def _azimuth_origin(scene: Scene, beams: list[_Beam]) -> int:
     return origin
 
 
-def _timing(scene: Scene, frame: _Frame, burst: Burst, is_scansar: bool) -> dict[str, Any]:
+def _timing(scene: Scene, frame: _BurstTimes, burst: Burst, is_scansar: bool) -> dict[str, Any]:
     """As annotated: the delay and the shift, given at mid range, are still in these times."""
     to_metres, middle_s = SPEED_OF_LIGHT / 2, np.array((frame.near_s + frame.far_s) / 2)
     timing = slant_range_timing(

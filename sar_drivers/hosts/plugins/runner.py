@@ -68,21 +68,21 @@ def main() -> None:
 
 
 def _answer(request: dict[str, Any], events: _Events) -> None:
-    from sar_drivers.hosts.plugins.runner_tasks import TASKS, Job
+    from sar_drivers.hosts.plugins.runner_tasks import TASKS, Call
 
     events.send("started")
     progress.listener.set(events.step)
     try:
         if request["task"] not in TASKS:
             raise SarError(f"this sar-drivers cannot do '{request['task']}'; install its plugin again")
-        job = Job(
+        call = Call(
             products=request.get("products", []),
             output=request.get("output", ""),
             options=request.get("options", {}),
             tell=events.send_paths,
         )
         with recording() as heard, progress.taking_notes() as notes:
-            value = TASKS[request["task"]](job)
+            value = TASKS[request["task"]](call)
     except NotAProductError as error:
         events.send("error", kind="not a product", text=point_first(str(error), keep_folders=True))
     except SarError as error:

@@ -31,7 +31,7 @@ T = TypeVar("T")
 _COMPILED_LIBRARIES = ("h5py", "numpy", "rasterio", "sarkit.sicd")
 
 
-class Job(NamedTuple):
+class Call(NamedTuple):
     products: list[str]
     output: str
     options: dict[str, Any]
@@ -49,16 +49,16 @@ class Job(NamedTuple):
         return self.options | {"like": geobox}
 
 
-def hello(job: Job) -> dict[str, str]:
+def hello(call: Call) -> dict[str, str]:
     """Fails if the libraries do not load."""
     for name in _COMPILED_LIBRARIES:
         import_module(name)
     return {"version": VERSION}
 
 
-def describe(job: Job) -> dict[str, Any]:
+def describe(call: Call) -> dict[str, Any]:
     """The `products` that can be read, each with its default layer first, and the `problems` of the rest."""
-    items = [item for path in job.products for item in find_products(path)]
+    items = [item for path in call.products for item in find_products(path)]
     descriptions, errors = [], []
     for item in _counted(items, "Reading"):
         try:
@@ -72,14 +72,14 @@ def describe(job: Job) -> dict[str, Any]:
     return {"products": descriptions, "problems": [point_first(str(error)) for error in errors]}
 
 
-def vrt(job: Job) -> list[dict[str, Any]]:
+def vrt(call: Call) -> list[dict[str, Any]]:
     """`is_default` marks the outputs that together show the whole scene once in each view."""
-    products = _read_all(job)
+    products = _read_all(call)
     outputs = []
     for product in _counted(products, "Converting"):
         catalogue = Catalogue.of(product, Request(is_map=True))
         written = [
-            _output(path, product) for path in sar_drivers.write_vrts(product, job.output, **job.keywords)
+            _output(path, product) for path in sar_drivers.write_vrts(product, call.output, **call.keywords)
         ]
         defaults = {view: _default_layers(catalogue, view) for view in {each["view"] for each in written}}
         for output in written:
@@ -88,22 +88,22 @@ def vrt(job: Job) -> list[dict[str, Any]]:
     return outputs
 
 
-def geocode(job: Job) -> list[dict[str, Any]]:
-    product = _read_one(job)
-    path = sar_drivers.geocode(product, job.output, **job.keywords)
-    job.tell("sources", _needs(path))
+def geocode(call: Call) -> list[dict[str, Any]]:
+    product = _read_one(call)
+    path = sar_drivers.geocode(product, call.output, **call.keywords)
+    call.tell("sources", _needs(path))
     return [_output(path, product)]
 
 
-def export(job: Job) -> list[dict[str, Any]]:
-    product = _read_one(job)
-    return [_output(sar_drivers.export(product, job.output, **job.keywords), product)]
+def export(call: Call) -> list[dict[str, Any]]:
+    product = _read_one(call)
+    return [_output(sar_drivers.export(product, call.output, **call.keywords), product)]
 
 
-def stack(job: Job) -> list[dict[str, Any]]:
-    products = _read_all(job)
-    path = sar_drivers.stack(products, job.output, **job.keywords)
-    job.tell("sources", _needs(path))
+def stack(call: Call) -> list[dict[str, Any]]:
+    products = _read_all(call)
+    path = sar_drivers.stack(products, call.output, **call.keywords)
+    call.tell("sources", _needs(path))
     acquisitions = sorted(
         (_acquisition(product) for product in products), key=lambda each: each["start"] or ""
     )
@@ -112,10 +112,12 @@ def stack(job: Job) -> list[dict[str, Any]]:
         "start": acquisitions[0]["start"],
         "stop": acquisitions[-1]["stop"],
     }
-    return [{"path": str(path), "layer": job.options.get("layer"), "view": job.options.get("view"), **whole}]
+    return [
+        {"path": str(path), "layer": call.options.get("layer"), "view": call.options.get("view"), **whole}
+    ]
 
 
-TASKS: dict[str, Callable[[Job], Any]] = {
+TASKS: dict[str, Callable[[Call], Any]] = {
     task.__name__: task for task in (hello, describe, vrt, geocode, export, stack)
 }
 
@@ -133,28 +135,28 @@ def _default_layers(catalogue: Catalogue, view: str) -> set[str]:
         return set()
 
 
-def _read_one(job: Job) -> Product:
-    return _read(find_product(job.products[0]), job)
+def _read_one(call: Call) -> Product:
+    return _read(find_product(call.products[0]), call)
 
 
-def _read_all(job: Job) -> list[Product]:
+def _read_all(call: Call) -> list[Product]:
     found: dict[Found, None] = {}
-    for path in job.products:
+    for path in call.products:
         for item in find_products(path):
             if isinstance(item, SarError):
                 raise item
             found[item] = None
-    return [_read(item, job) for item in _counted(list(found), "Reading")]
+    return [_read(item, call) for item in _counted(list(found), "Reading")]
 
 
-def _read(found: Found, job: Job) -> Product:
+def _read(found: Found, call: Call) -> Product:
     # The main file is told first, so that a change while it is read leaves the result stale.
-    job.tell("sources", _local([found.main_file.container.address]))
+    call.tell("sources", _local([found.main_file.container.address]))
     product = found.read()
     addresses = [file.container.address for file in (*product.files, *product.absent_files)]
-    terrain = [job.options.get(keyword) for keyword in ("dem", "geoid")]
-    job.tell("sources", _local(addresses))
-    job.tell("terrain", _local([name for name in terrain if name and Path(name).is_absolute()]))
+    terrain = [call.options.get(keyword) for keyword in ("dem", "geoid")]
+    call.tell("sources", _local(addresses))
+    call.tell("terrain", _local([name for name in terrain if name and Path(name).is_absolute()]))
     return product
 
 

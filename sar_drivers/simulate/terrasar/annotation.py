@@ -11,7 +11,7 @@ import numpy as np
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats
 from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.simulate.terrasar.layout import Beam, Image
+from sar_drivers.simulate.terrasar.layout import Beam, ImageFile
 from sar_drivers.simulate.terrasar.markup import Tree, as_text, listed, write_xml
 
 # As large as in real products, so that a reader that ignores them is a pixel or two off.
@@ -52,7 +52,7 @@ class Take:
     def range_time_s(self, col: float) -> float:
         return 2 * float(self.acquisition.column_range_m(col)) / SPEED_OF_LIGHT + sum(RANGE_DELAYS_S.values())
 
-    def name(self, images: Sequence[Image], receiver: str | None = None) -> str:
+    def name(self, images: Sequence[ImageFile], receiver: str | None = None) -> str:
         start, stop = (
             f"{self.time(row).to_datetime():%Y%m%dT%H%M%S}" for row in (0, self.acquisition.rows - 1)
         )
@@ -87,7 +87,7 @@ class Take:
     def write_annotation(
         self,
         folder: Path,
-        images: Sequence[Image],
+        images: Sequence[ImageFile],
         rasters: list[Tree],
         *,
         product_pixel: Callable[[int, int], tuple[int, int]] | None = None,
@@ -278,7 +278,7 @@ class Take:
             },
         }
 
-    def _instrument(self, images: Sequence[Image]) -> Tree:
+    def _instrument(self, images: Sequence[ImageFile]) -> Tree:
         acquisition = self.acquisition
         segment = {"startTimeUTC": self.time(0) + -0.3, "stopTimeUTC": self.time(acquisition.rows) + 0.3}
         record = {"dataSegment": segment, "PRF": 1 / acquisition.line_interval_s, "echowindowLength": 8192.0}
@@ -288,7 +288,7 @@ class Take:
             "settings": [image.labels | setting for image in images],
         }
 
-    def _noise(self, image: Image, beam: Beam | None) -> Tree:
+    def _noise(self, image: ImageFile, beam: Beam | None) -> Tree:
         """1.5 times as high at near range, and twice at far range.
 
         It is a fifth higher at the scene's end; or, in a ScanSAR, rises to both ends of each burst.
@@ -361,10 +361,10 @@ class Take:
         }
 
 
-def _polarisation_mode(images: Sequence[Image]) -> str:
+def _polarisation_mode(images: Sequence[ImageFile]) -> str:
     return {1: "SINGLE", 2: "DUAL"}.get(len({image.polarisation for image in images}), "QUAD")
 
 
-def _antenna(images: Sequence[Image]) -> str:
+def _antenna(images: Sequence[ImageFile]) -> str:
     is_dual = _polarisation_mode(images) == "QUAD" or any(image.channel != "SRA" for image in images)
     return "DRA" if is_dual else "SRA"

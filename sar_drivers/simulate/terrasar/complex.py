@@ -13,7 +13,7 @@ from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.render import Simulated, over_image, render, render_slant
 from sar_drivers.simulate.terrasar.annotation import Take
 from sar_drivers.simulate.terrasar.cosar import Burst, quantise, write_cosar
-from sar_drivers.simulate.terrasar.layout import Beam, Image
+from sar_drivers.simulate.terrasar.layout import Beam, ImageFile
 from sar_drivers.simulate.terrasar.markup import Tree, write_xml
 from sar_drivers.simulate.terrasar.quicklook import PREVIEW_INFO, write_slant_quicklook
 
@@ -42,7 +42,7 @@ def write(
     """
     take = Take(acquisition, "SSC", satellite, mode, calibrated=calibrated)
     images = [
-        Image(polarisation=polarisation, channel=channel, scale=_scale(index), suffix=".cos")
+        ImageFile(polarisation=polarisation, channel=channel, scale=_scale(index), suffix=".cos")
         for index, (polarisation, channel) in enumerate(product(polarisations, channels))
     ]
     folder = directory / take.name(images, receiver)
@@ -80,7 +80,7 @@ def write_scansar(
     names = [f"scan_{9 + beam:03}" for beam in range(beams)]
     take = Take(acquisition, "SSC", mode="SC", beams=Beam.spread(acquisition, names, bursts))
     images = [
-        Image(polarisation=polarisation, beam=name, scale=_scale(index), suffix=".cos")
+        ImageFile(polarisation=polarisation, beam=name, scale=_scale(index), suffix=".cos")
         for index, (polarisation, name) in enumerate(product(polarisations, names))
     ]
     folder = directory / take.name(images)
@@ -146,7 +146,7 @@ def write_cossc(
     return Simulated(folder, acquisition, samples)
 
 
-def _write_focused_centroids(folder: Path, image: Image, bursts: int) -> None:
+def _write_focused_centroids(folder: Path, image: ImageFile, bursts: int) -> None:
     """Test patterns: the centroid sweeps through each burst, and tells the burst by its units."""
     points = [
         {

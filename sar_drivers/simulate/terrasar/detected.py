@@ -12,7 +12,7 @@ from sar_drivers.geometry import SPEED_OF_LIGHT, Floats, to_ecef
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.render import PixelGround, Simulated, over_image, render, render_slant
 from sar_drivers.simulate.terrasar.annotation import Take
-from sar_drivers.simulate.terrasar.layout import Beam, Image
+from sar_drivers.simulate.terrasar.layout import Beam, ImageFile
 from sar_drivers.simulate.terrasar.markup import Tree
 from sar_drivers.simulate.terrasar.quicklook import (
     PREVIEW_INFO,
@@ -216,7 +216,7 @@ def _take(acquisition: Acquisition, variant: str, resolution: str, calibrated: b
 def _write_quicklooks(
     folder: Path,
     take: Take,
-    images: Sequence[Image],
+    images: Sequence[ImageFile],
     stored: dict[str, NDArray[np.number]],
     incidence_deg: Floats,
 ) -> dict[str, str]:
@@ -237,15 +237,19 @@ def _write_quicklooks(
     return entries
 
 
-def _images(polarisations: Sequence[str]) -> list[Image]:
+def _images(polarisations: Sequence[str]) -> list[ImageFile]:
     return [
-        Image(polarisation=polarisation, scale=_SCALE * 0.8**index, suffix=".tif")
+        ImageFile(polarisation=polarisation, scale=_SCALE * 0.8**index, suffix=".tif")
         for index, polarisation in enumerate(polarisations)
     ]
 
 
 def _amplitudes(
-    acquisition: Acquisition, images: Sequence[Image], incidence_deg: Floats, ground: PixelGround, seed: int
+    acquisition: Acquisition,
+    images: Sequence[ImageFile],
+    incidence_deg: Floats,
+    ground: PixelGround,
+    seed: int,
 ) -> dict[str, NDArray[np.number]]:
     rows, cols = incidence_deg.shape
     to_beta0 = np.sin(np.radians(incidence_deg)) ** -0.5

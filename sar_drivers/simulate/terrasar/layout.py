@@ -10,7 +10,7 @@ _OVERLAP_PX = 24
 
 
 @dataclass(frozen=True, kw_only=True)
-class Image:
+class ImageFile:
     """One image file."""
 
     polarisation: str

@@ -3,6 +3,7 @@
 import os
 from functools import cache
 
+from sar_drivers.errors import SarError, cause
 from sar_drivers.files.locate import is_virtual
 from sar_drivers.files.system import IS_WINDOWS
 
@@ -22,6 +23,11 @@ def _without_links(folder: str) -> str:
 
 def cache_root() -> str:
     return _without_links(absolute(os.environ.get("SAR_DRIVERS_CACHE") or _default_root()))
+
+
+def unwritable(folder: object, error: OSError) -> SarError:
+    remedy = "name another folder in SAR_DRIVERS_CACHE"
+    return SarError(f"{folder}: the cache cannot be written: {cause(error)}; {remedy}")
 
 
 def absolute(path: str) -> str:

@@ -1,5 +1,8 @@
 """The array type and the error that all geometry shares."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -10,6 +13,14 @@ Floats = NDArray[np.float64]
 
 class GeometryError(SarError):
     """The annotation describes no possible geometry. The message does not name the file: the caller does."""
+
+
+@contextmanager
+def geometry_errors(file: object) -> Iterator[None]:
+    try:
+        yield
+    except GeometryError as error:
+        raise SarError(f"{file}: {error}") from error
 
 
 def broadcast(*values: ArrayLike) -> tuple[Floats, ...]:

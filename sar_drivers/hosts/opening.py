@@ -9,7 +9,7 @@ from sar_drivers.hosts.asking import entry_for
 from sar_drivers.hosts.cache.entry import DISPLAY, Entry
 from sar_drivers.hosts.cache.holding import hold, lent_vrt
 from sar_drivers.hosts.rasterio_dataset import as_product
-from sar_drivers.planning.request import Request
+from sar_drivers.planning.request import Request, keywords_among
 from sar_drivers.tasks.arguments import PathLike, ProductLike, address_of
 
 
@@ -42,20 +42,7 @@ def open(
         ...     scene.crs.to_epsg(), scene.res
         (32632, (10.0, 10.0))
     """
-    entry = _entry(
-        path,
-        view=view,
-        layer=layer,
-        geocode=geocode,
-        dem=dem,
-        geoid=geoid,
-        crs=crs,
-        res=res,
-        bbox=bbox,
-        like=like,
-        height=height,
-    )
-    held = hold(entry)
+    held = hold(_entry(path, **keywords_among(locals())))
     return as_product(rasterio.open(held.path), held)
 
 

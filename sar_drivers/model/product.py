@@ -9,9 +9,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sar_drivers.errors import SarError, point_first
+from sar_drivers.errors import point_first
 from sar_drivers.files import Location
-from sar_drivers.geometry import Floats, GeometryError, LookSide, Orbit
+from sar_drivers.geometry import Floats, LookSide, Orbit
+from sar_drivers.geometry.arrays import geometry_errors
 from sar_drivers.geometry.footprints import along_sides, frame_corners, geojson_polygon
 from sar_drivers.model.area import Area
 from sar_drivers.model.display import html_card
@@ -164,12 +165,10 @@ class Product:
         images = [layer for layer in self.layers if not layer.is_preview]
         layers = [layer for layer in images if isinstance(layer.meaning, Backscatter)] or images
         distinct = {(layer.grid, layer.rows, layer.cols): layer for layer in reversed(layers)}
-        try:
+        with geometry_errors(self.main_file):
             return joint_outline(
                 ((layer.grid, self.data_corners(layer)) for layer in distinct.values()), steps
             )
-        except GeometryError as error:
-            raise SarError(f"{self.main_file}: {error}") from error
 
     @property
     def footprint(self) -> dict[str, Any] | None:

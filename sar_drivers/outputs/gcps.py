@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sar_drivers.errors import SarError, warn
+from sar_drivers.errors import warn
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, GeometryError, RpcFit, unwrap_longitude
+from sar_drivers.geometry.arrays import geometry_errors
 from sar_drivers.geometry.projections import UPS_NORTH, UPS_SOUTH, to_utm
 from sar_drivers.model import RadarGrid
 from sar_drivers.planning.images import usable_fit
@@ -28,10 +29,8 @@ def georeference(grid: RadarGrid, file: Location) -> tuple[RpcFit | None, Gcps]:
     sides = np.linspace(0, grid.cols, _GCPS_A_SIDE), np.linspace(0, grid.rows, _GCPS_A_SIDE)
     pixel, line = (axis.ravel() for axis in np.meshgrid(*sides))
     height = np.full(pixel.shape, grid.scene_height_m)
-    try:
+    with geometry_errors(file):
         lon, lat = grid.model.to_ground(line - 0.5, pixel - 0.5, height)
-    except GeometryError as error:
-        raise SarError(f"{file}: {error}") from error
     try:
         fit = usable_fit(grid, file)
         crs, x, y = _in_gcp_crs(lon, lat, is_polar=False)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isfinite
 from numbers import Integral, Real
@@ -90,6 +91,15 @@ class Request:
             resolution_m=_resolution(res),
             like=None if like is None else _like(like),
         )
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Request":
+        return cls.of(**keywords_among(arguments))
+
+
+def keywords_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a public function's arguments that make up its request, so that no route can drop one."""
+    return {name: value for name, value in arguments.items() if name in (Request.of.__kwdefaults__ or ())}
 
 
 def wrong_argument(keyword: str, accepted: str, value: object) -> ArgumentError:

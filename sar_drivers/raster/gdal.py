@@ -8,7 +8,7 @@ import rasterio
 from rasterio._err import CPLE_BaseError
 
 from sar_drivers.errors import SarError, cause
-from sar_drivers.geometry import GeometryError
+from sar_drivers.geometry.arrays import geometry_errors
 
 _CACHE_BYTES = 48 << 20
 _NO_SIDE_FILES = {"GDAL_PAM_ENABLED": False, "CPL_VSIL_GZIP_WRITE_PROPERTIES": False}
@@ -36,10 +36,8 @@ def gdal_errors(file: object, settings: Mapping[str, str] | None = None) -> Iter
     """For any thread. `file` is named in errors."""
     options = {name: value for name, value in (settings or {}).items() if name not in _SET_BY_SESSION}
     try:
-        with _environment(**options):
+        with _environment(**options), geometry_errors(file):
             yield
-    except GeometryError as error:
-        raise SarError(f"{file}: {error}") from error
     except (rasterio.errors.RasterioError, CPLE_BaseError, UnicodeDecodeError) as error:
         root: BaseException = error
         while root.__cause__:

@@ -57,21 +57,7 @@ def export(
         >>> sar_drivers.export("sar-demo/iceye", "sigma0.tif", dem="sar-demo/dem.tif", res=10).name
         'sigma0.tif'
     """
-    request = Request.of(
-        view=view,
-        layer=layer,
-        looks=looks,
-        despeckle=despeckle,
-        window=window,
-        geocode=geocode,
-        dem=dem,
-        geoid=geoid,
-        crs=crs,
-        res=res,
-        bbox=bbox,
-        like=like,
-        height=height,
-    )
+    request = Request.among(locals())
     out = output_path(out, ".tif", ".tiff")
     output = Output(out, "export")
     planned = plan(product_of(product), request)

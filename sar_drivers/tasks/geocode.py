@@ -50,18 +50,7 @@ def geocode(
         >>> sar_drivers.geocode("sar-demo/capella", "map.vrt", view="sigma0_db", dem="sar-demo/dem.tif").name
         'map.vrt'
     """
-    request = Request.of(
-        view=view,
-        layer=layer,
-        geocode=True,
-        dem=dem,
-        geoid=geoid,
-        crs=crs,
-        res=res,
-        bbox=bbox,
-        like=like,
-        height=height,
-    )
+    request = Request.among(locals() | {"geocode": True})
     out = output_path(out, ".vrt")
     overviews = yes_or_no("overviews", overviews)
     output = Output(out, "map")

@@ -61,18 +61,7 @@ def quicklook(
         >>> sar_drivers.quicklook("sar-demo/iceye", "look.png", size=400).name
         'look.png'
     """
-    request = Request.of(
-        view=view,
-        layer=layer,
-        geocode=geocode,
-        dem=dem,
-        geoid=geoid,
-        crs=crs,
-        res=res,
-        bbox=bbox,
-        like=like,
-        height=height,
-    )
+    request = Request.among(locals())
     if not (is_whole(size) and SMALLEST_SIDE <= size <= LARGEST_SIDE):
         raise wrong_argument("size", f"a whole number of pixels from {SMALLEST_SIDE} to {LARGEST_SIDE}", size)
     out = output_path(out, ".png")

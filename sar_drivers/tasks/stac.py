@@ -65,18 +65,7 @@ def stac(
     """
     from sar_drivers.tasks.stac_item import ItemBuilder
 
-    request = Request.of(
-        view=view,
-        layer=layer,
-        geocode=geocode,
-        dem=dem,
-        geoid=geoid,
-        crs=crs,
-        res=res,
-        bbox=bbox,
-        like=like,
-        height=height,
-    )
+    request = Request.among(locals())
     found = find_product(address_of(product))
     # The maps and the conversion have the same things to warn of, which are said once.
     with recording(), ExitStack() as drafts:

@@ -63,18 +63,7 @@ def stack(
         >>> sar_drivers.stack(dates, "dates.tif", view="gamma0_terrain", dem="sar-demo/dem.tif", res=10).name
         'dates.tif'
     """
-    request = Request.of(
-        view=view,
-        layer=layer,
-        geocode=True,
-        dem=dem,
-        geoid=geoid,
-        crs=crs,
-        res=res,
-        bbox=bbox,
-        like=like,
-        height=height,
-    )
+    request = Request.among(locals() | {"geocode": True})
     if extent not in get_args(Extent):
         raise wrong_argument("extent", "'union' or 'intersection'", extent)
     if request.like and extent != "union":

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sar_drivers.errors import SarError, recording
-from sar_drivers.geometry import GeometryError
+from sar_drivers.errors import recording
+from sar_drivers.geometry.arrays import geometry_errors
 from sar_drivers.geometry.footprints import geojson_polygon
 from sar_drivers.model import MapGrid, Product, RadarGrid
 from sar_drivers.model.pixels import sample_dtype
@@ -14,30 +14,25 @@ from sar_drivers.planning.images import Image
 
 
 def summarise(product: Product) -> dict[str, Any]:
-    try:
-        with recording() as heard:
-            layers = [_layer(image) for image in Catalogue.of(product).images]
-            ring = product.ring()
-    except GeometryError as error:
-        raise SarError(f"{product.main_file}: {error}") from error
+    with geometry_errors(product.main_file), recording() as heard:
+        layers = [_layer(image) for image in Catalogue.of(product).images]
+        ring = product.ring()
     summary = {
         "product": product.name,
         "path": str(product.main_file),
-        "mission": product.mission,
-        "satellite": product.satellite,
-        "product_type": product.product_type,
-        "mode": product.mode,
-        "start": product.start and str(product.start),
-        "stop": product.stop and str(product.stop),
-        "orbit_direction": product.orbit_direction,
+        **acquisition_of(product),
         "orbit_number": product.orbit_number,
-        "look_side": product.look_side,
         "wavelength_m": product.wavelength_m,
         "footprint": None if ring is None else geojson_polygon(ring),
         "layers": layers,
         "warnings": [*product.warnings, *heard],
     }
     return dict(json_values(summary))
+
+
+def acquisition_of(product: Product) -> dict[str, Any]:
+    names = "mission", "satellite", "product_type", "mode", "start", "stop", "orbit_direction", "look_side"
+    return dict(json_values({name: getattr(product, name) for name in names}))
 
 
 def _layer(image: Image) -> dict[str, Any]:

@@ -16,8 +16,9 @@ import rasterio
 from numpy.typing import NDArray
 
 from sar_drivers.dem.source import read_values
-from sar_drivers.errors import SarError, cause, redacted
+from sar_drivers.errors import SarError, redacted
 from sar_drivers.files import Location, locate
+from sar_drivers.files.cache_folder import unwritable
 from sar_drivers.files.remote.http_client import HttpClient
 from sar_drivers.files.staging import staging
 from sar_drivers.raster.tile_cache import TileCache
@@ -171,10 +172,7 @@ def kept_file(path: Path) -> Iterator[Path]:
         for folder in reversed((path.parent, *path.parent.parents[:3])):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
-        raise SarError(
-            f"{path.parent}: the cache cannot be written: {cause(error)}; "
-            "name another folder in SAR_DRIVERS_CACHE"
-        ) from error
+        raise unwritable(path.parent, error) from error
     with staging(path.parent, path) as stage:
         yield stage / path.name
         try:

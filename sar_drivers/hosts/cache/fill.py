@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from sar_drivers._version import VERSION
-from sar_drivers.errors import NotAProductError, SarError, cause, recording
+from sar_drivers.errors import NotAProductError, SarError, recording
 from sar_drivers.files import locate
-from sar_drivers.files.cache_folder import absolute
+from sar_drivers.files.cache_folder import absolute, unwritable
 from sar_drivers.files.closing import closing_files
 from sar_drivers.files.staging import put_in_place, remove
 from sar_drivers.files.system import file_name
@@ -55,10 +55,7 @@ def fill(entry: Entry) -> tuple[str, Lease | None]:
             taken = lease(entry.folder)
         evict(folder)
     except OSError as error:
-        raise SarError(
-            f"{folder.parent}: the cache cannot be written: {cause(error)}; "
-            "name another folder in SAR_DRIVERS_CACHE"
-        ) from error
+        raise unwritable(folder.parent, error) from error
     return path, taken
 
 

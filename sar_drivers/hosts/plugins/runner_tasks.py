@@ -26,6 +26,7 @@ from sar_drivers.planning.request import Request
 from sar_drivers.progress import tracked
 from sar_drivers.raster.crs import crs_text
 from sar_drivers.raster.geobox import GeoBox
+from sar_drivers.tasks.summary import acquisition_of
 
 T = TypeVar("T")
 _COMPILED_LIBRARIES = ("h5py", "numpy", "rasterio", "sarkit.sicd")
@@ -176,18 +177,7 @@ def _lasting_address(found: Found, is_alone: bool) -> str:
 
 
 def _acquisition(product: Product) -> dict[str, Any]:
-    return {
-        "product": product.main_file.address,
-        "name": product.name,
-        "mission": product.mission,
-        "satellite": product.satellite,
-        "product_type": product.product_type,
-        "mode": product.mode,
-        "start": product.start and str(product.start),
-        "stop": product.stop and str(product.stop),
-        "orbit_direction": product.orbit_direction,
-        "look_side": product.look_side,
-    }
+    return {"product": product.main_file.address, "name": product.name, **acquisition_of(product)}
 
 
 def _description(product: Product, address: str) -> dict[str, Any]:

@@ -59,19 +59,7 @@ class SarBackend(BackendEntrypoint):
 
         _refuse_unknown(others)
         dropped = _names(drop_variables)
-        request = Request.of(
-            layer=layer,
-            geocode=geocode,
-            dem=dem,
-            geoid=geoid,
-            crs=crs,
-            res=res,
-            bbox=bbox,
-            like=like,
-            height=height,
-            looks=looks,
-            despeckle=despeckle,
-        )
+        request = Request.among(locals())
         source = Source.of(product_of(filename_or_obj), request)
         return dataset_of(source, like).drop_vars(dropped, errors="ignore")
 

@@ -6,8 +6,8 @@ import numpy as np
 from rasterio.crs import CRS
 from xarray import Variable
 
-from sar_drivers.errors import SarError
-from sar_drivers.geometry import Floats, GeometryError, unwrap_longitude
+from sar_drivers.geometry import Floats, unwrap_longitude
+from sar_drivers.geometry.arrays import geometry_errors
 from sar_drivers.hosts.xarray_engine.pixels import KeyedVariable, LazyPixels
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import MapGrid, RadarGrid, Unlocated
@@ -117,7 +117,5 @@ class Degrees(LazyPixels):
         assert isinstance(plan, ImagePlan)
         grid = plan.image.grid
         assert isinstance(grid, RadarGrid)
-        try:
+        with geometry_errors(plan.file):
             return grid.model.to_ground(*plan.subset.to_source(rows, cols), grid.scene_height_m)
-        except GeometryError as error:
-            raise SarError(f"{plan.file}: {error}") from error

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sar_drivers._version import VERSION
-from sar_drivers.errors import SarError
-from sar_drivers.geometry import GeometryError
+from sar_drivers.geometry.arrays import geometry_errors
 from sar_drivers.model import MapGrid
 from sar_drivers.model.static_layers import MASK_NODATA
 from sar_drivers.planning.images import CELL_M, Band, Terrain
@@ -87,10 +86,8 @@ def _sweep(terrain: Terrain, measure: Measure) -> Sweep:
     if measure not in known:
         cell_m = _SIGHT_CELL_M if measure in ("east", "north") else CELL_M
         file, dem, shape = terrain.file, terrain.dem, terrain.image.shape
-        try:
+        with geometry_errors(file):
             swept = Sweep(file, terrain.sensor, shape, terrain.height_m, dem, dem.span_m, measure, cell_m)
-        except GeometryError as error:
-            raise SarError(f"{file}: {error}") from error
         known.setdefault(measure, swept)
     return known[measure]
 

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sar_drivers.errors import SarError
-from sar_drivers.geometry import Floats, GeometryError
-from sar_drivers.geometry.arrays import unit
+from sar_drivers.geometry import Floats
+from sar_drivers.geometry.arrays import geometry_errors, unit
 from sar_drivers.geometry.wgs84 import east_north_up
 from sar_drivers.planning.images import Terrain, extent_on
 from sar_drivers.radiometry.flattening.cubic import (
@@ -40,10 +39,8 @@ def incidence_on_map(terrains: Sequence[Terrain], geobox: GeoBox) -> Reader:
             known = degrees[piece.slices_in(window)]
             for terrain, extent in zip(terrains, extents, strict=True):
                 if extent and extent.intersection(piece) and np.isnan(known).any():
-                    try:
+                    with geometry_errors(terrain.file):
                         np.copyto(known, _angles(terrain, geobox, piece), where=np.isnan(known))
-                    except GeometryError as error:
-                        raise SarError(f"{terrain.file}: {error}") from error
         return degrees
 
     return read

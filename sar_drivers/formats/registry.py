@@ -75,7 +75,7 @@ def _own_root(found: Found) -> Location:
 def read_product(path: Address) -> Product:
     """Read the annotation of the one product at `path`: its folder, any main file, an archive or a URL.
 
-    No pixel is read. Raises SarError if there is no product, or a damaged one, or more than one.
+    At most a few pixels are read. Raises SarError if there is no product, or a damaged one, or more than one.
 
     Example:
         >>> product = sar_drivers.read_product("sar-demo/capella")

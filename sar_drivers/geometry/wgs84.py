@@ -41,9 +41,11 @@ def to_geodetic(ecef: ArrayLike) -> tuple[Floats, Floats, Floats]:
     axis_distance, ratio = np.hypot(x, y), 1 - _FLATTENING
     reduced = np.arctan2(z, ratio * axis_distance)
     for _ in range(2):
+        sine, cosine = np.sin(reduced), np.cos(reduced)
+        # Multiplied out, since numpy takes many times as long for a cube.
         phi = np.arctan2(
-            z + _E2 / ratio * SEMI_MAJOR_M * np.sin(reduced) ** 3,
-            axis_distance - _E2 * SEMI_MAJOR_M * np.cos(reduced) ** 3,
+            z + _E2 / ratio * SEMI_MAJOR_M * sine * sine * sine,
+            axis_distance - _E2 * SEMI_MAJOR_M * cosine * cosine * cosine,
         )
         reduced = np.arctan2(ratio * np.sin(phi), np.cos(phi))
     sine = np.sin(phi)

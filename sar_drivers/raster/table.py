@@ -60,9 +60,10 @@ def _along(values: Array, nodes: Floats, at: Floats) -> Floats:
     near = np.clip(np.searchsorted(nodes, at, "right") - 1, 0, len(nodes) - 1)
     other = np.where(near < len(nodes) - 1, near + 1, near - 1)
     weight = ((at - nodes[near]) / (nodes[other] - nodes[near]))[:, None]
-    result: Floats = values[..., near, :] * (1 - weight)
+    result: Floats = values.take(near, axis=-2) * (1 - weight)
+    is_between = True if np.isfinite(values).all() else weight != 0  # a mask takes three times as long
     with np.errstate(invalid="ignore"):
-        np.add(result, values[..., other, :] * weight, out=result, where=weight != 0)
+        np.add(result, values.take(other, axis=-2) * weight, out=result, where=is_between)
     return result
 
 

@@ -33,7 +33,7 @@ from sar_drivers.outputs.output import remove_pyramids
 from sar_drivers.outputs.ownership import is_ours, require_replaceable
 from sar_drivers.outputs.status import is_another_product
 from sar_drivers.outputs.styles import is_our_style
-from sar_drivers.outputs.superseded import delete_files, expired, noted_files, supersede
+from sar_drivers.outputs.superseded import NOTE_NAME, delete_files, expired, noted_files, supersede
 
 
 class OvertakenError(Exception):
@@ -176,5 +176,6 @@ class OutputFolder:
 
     def _sweep(self, now: Manifest) -> None:
         current = self.support / now.generation
+        remove(current / NOTE_NAME)  # if it is in use again
         for folder in expired((path for path in self.support.iterdir() if path != current), current):
             delete_files(folder, noted_files(folder))

@@ -6,6 +6,8 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Before numpy loads, as the command does: BLAS threads cost our tiny matrices many times their work.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 pytest.register_assert_rewrite("helpers")
 
 from helpers import beside_samples, cli, run, samples_folder  # noqa: E402
@@ -44,6 +46,17 @@ os.environ.update(
     GDAL_HTTP_RETRY_DELAY="0.001",
     no_proxy="127.0.0.1,localhost",
 )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a sweep, only the first case is quick."""
+    begun = set()
+    for item in items:
+        if item.get_closest_marker("sweep"):
+            if item.function in begun:
+                item.add_marker(pytest.mark.slow)
+            begun.add(item.function)
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import click
 import pytest
-from helpers import cli, run, tool
+from helpers import cli_process, run, tool
 from helpers.web_server import serving
 
 from sar_drivers.cli import main
@@ -89,7 +89,7 @@ def test_the_example_format_works_as_an_outside_package(tmp_path):
     (record / "METADATA").write_text("Name: acme-sar\nVersion: 1\n")
     (record / "entry_points.txt").write_text("[sar_drivers.formats]\nacme = acme_sar\n")
     assert run(sys.executable, "acme_sar.py", cwd=tmp_path).returncode == 0
-    assert "Mission     Acme" in cli("info", "scene.acme", cwd=tmp_path).stdout
+    assert "Mission     Acme" in cli_process("info", "scene.acme", cwd=tmp_path).stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

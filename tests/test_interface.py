@@ -32,6 +32,7 @@ def grid_of(dataset):
     return dataset.crs, dataset.transform, dataset.shape
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_product_pickles_and_gives_the_same_pixels(tmp_path, kind):
@@ -76,6 +77,7 @@ def test_the_version_is_that_of_the_command():
     assert sar_drivers.__version__ in cli("--version").stdout
 
 
+@pytest.mark.slow
 def test_open_gives_the_map_of_geocode(hilly, tmp_path):
     product, dem = hilly
     vrt = sar_drivers.geocode(product, tmp_path / "map.vrt", dem=dem, res=4)
@@ -225,6 +227,7 @@ def test_a_warning_leads_with_its_point_speaks_in_keywords_and_points_at_the_cal
     assert "give --height" in cli("path", product, "--view", "sigma0").stderr
 
 
+@pytest.mark.slow
 def test_every_route_says_that_bursts_are_left_out(tmp_path):
     product = terrasar.write_scansar(tmp_path, SMALL).path
     with pytest.warns(SarWarning, match="leaves out 3 more"):

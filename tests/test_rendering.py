@@ -53,6 +53,7 @@ def rough_water(dtype):
     return stored.astype(dtype)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("storage", "dtype"),
     [*zip(STORAGES, ["<i2", ">f4", "<f2", "i1", "<i2"], strict=True), ("gzip", ">f4"), ("shuffle", "<f2")],
@@ -80,6 +81,7 @@ def test_a_window_where_the_system_has_no_preadv(tmp_path, monkeypatch, storage)
     np.testing.assert_array_equal(found, stored[7:57, 21:66] @ [1, 1j])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", ["cosmo", "terrasar", "capella", "opera"])
 def test_an_archive_gives_the_pixels_of_its_files(products, tmp_path, mission):
     root = products[mission].path.parent

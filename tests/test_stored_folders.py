@@ -51,6 +51,7 @@ def assert_shows_the_scene(map_path, folder):
     assert_same_map_on_every_gdal(map_path, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_stored_folder_opens_is_checked_and_is_renewed(tmp_path, version):
     folder = copy_of(version, tmp_path)

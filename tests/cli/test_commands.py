@@ -23,6 +23,7 @@ REQUIRED_ITEMS = """
 """
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", FOUR_MISSIONS)
 def test_what_every_vrt_carries(tmp_path, mission):
     import rasterio
@@ -80,11 +81,13 @@ def test_info(products):
     )
 
 
+@pytest.mark.slow
 def test_wrong_usage_exits_with_2(products):
     for arguments in (["vrt"], ["vrt", products["cosmo"].path, "--view", "sigma"], ["fly"]):
         assert cli(*arguments).returncode == 2
 
 
+@pytest.mark.slow
 def test_many_bursts_are_easy_to_find_ones_way_in(tmp_path):
     path = terrasar.write_scansar(tmp_path, Acquisition(rows=400, cols=200), beams=4, bursts=5).path
     assert len(cli("info", path).stdout.splitlines()) < 35
@@ -102,6 +105,7 @@ def test_many_bursts_are_easy_to_find_ones_way_in(tmp_path):
     assert chosen == [entry for entry in listed if fnmatch.fnmatch(entry["layer"], beam)] == listed[:5]
 
 
+@pytest.mark.slow
 def test_the_demo(tmp_path):
     for _ in range(2):
         done = cli("demo", cwd=tmp_path)

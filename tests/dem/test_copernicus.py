@@ -254,6 +254,7 @@ def test_maps_are_located_and_credit_the_dem(copernicus, hilly, tmp_path):
         assert "Copernicus WorldDEM-30 © DLR e.V." in tags(path)["DEM_ATTRIBUTION"]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("most_nodes", [MOST_NODES, 0])
 def test_a_lazy_map_keeps_its_own_crop_and_outlives_the_cache(
     copernicus, hilly, tmp_path, private_cache, monkeypatch, most_nodes

@@ -78,6 +78,7 @@ def test_dems_that_will_not_do(hilly, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["vrt"], ["geocode", "map.vrt"], ["export", "out.tif"]])
 def test_an_unknown_height_is_told_once(tmp_path, command):
     product = simulate("cosmo", tmp_path / "in", SMALL).path
@@ -86,6 +87,7 @@ def test_an_unknown_height_is_told_once(tmp_path, command):
         assert (done.returncode, done.stderr.count("tells no terrain height")) == (0, count)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("unit", "metres"), [("US survey foot", 1200 / 3937), ("ft", 0.3048), ("cm", 0.01)])
 def test_a_bands_unit_is_applied(hilly, tmp_path, unit, metres):
     with rasterio.open(hilly[1]) as source:
@@ -121,6 +123,7 @@ def test_voids_under_a_mask_stay_blank_like_those_with_nodata(hilly, tmp_path, g
         np.testing.assert_allclose(by_mask, by_nodata, rtol=1e-3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("lon", "west", "nodata"), [(180, -180, 0), (180, -180, None), (0, 0, 0)])
 def test_a_global_dem_whose_seam_crosses_the_scene(tmp_path, lon, west, nodata):
     scene, step = Scene(lon, -17, hills_m=30), 1 / 4000

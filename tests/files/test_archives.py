@@ -72,6 +72,7 @@ def test_each_mission_in_each_archive(products, tmp_path, mission):
     assert len([path for path in tmp_path.iterdir() if path.suffix != ".properties"]) == 2 * len(KINDS)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", ["cosmo", "terrasar", "opera"])
 def test_an_export_leaves_nothing_beside_a_compressed_archive(products, tmp_path, mission):
     (tmp_path / "in").mkdir()
@@ -101,6 +102,7 @@ def test_an_archive_in_an_archive(products, tmp_path, outer, inner):
     assert_same_samples(read(vrt), products["cosmo"])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "form", ["{0}/{1}", "/vsizip/{0}/{1}", "/vsizip/{{{0}}}/{1}", "zip://{0}!{1}", "{2}"]
 )
@@ -120,6 +122,7 @@ def test_vrts_go_beside_the_archive_and_its_unpacked_twin_is_no_second_product(t
     assert cli("check", tmp_path / "in" / f"{simulated.path.stem}_vrt").returncode == 0
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", KINDS)
 @pytest.mark.parametrize("kept", [0.001, 0.5, 0.98])
 def test_an_interrupted_download(products, tmp_path, name, kept):

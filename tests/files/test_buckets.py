@@ -8,7 +8,7 @@ import sys
 import time
 
 import pytest
-from helpers import assert_one_error, cli
+from helpers import assert_one_error, cli, cli_process
 from helpers.checks import assert_refused, read
 from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, simulate
 from helpers.web_server import fail, serving
@@ -58,6 +58,7 @@ def moto(products):
             server.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mission", WRITERS)
 def test_each_mission_with_credentials(products, moto, tmp_path, monkeypatch, mission):
     set_all(monkeypatch, KEYS | {"AWS_S3_ENDPOINT": moto})
@@ -67,15 +68,16 @@ def test_each_mission_with_credentials(products, moto, tmp_path, monkeypatch, mi
     assert not any(b"s3cr3t" in content for content in files_below(tmp_path).values())
 
 
+@pytest.mark.slow
 def test_open_data_is_read_with_no_setting(products, moto):
     anonymous = os.environ | {"AWS_S3_ENDPOINT": moto, "AWS_NO_SIGN_REQUEST": "YES"}
-    done = cli("path", f"s3://open/{tail(products, 'capella')}", env=anonymous)
+    done = cli_process("path", f"s3://open/{tail(products, 'capella')}", env=anonymous)
     assert done.stderr == ""
     assert_same_samples(read(done.stdout.strip()), products["capella"])
     closed = f"s3://closed/{tail(products, 'capella')}"
-    assert_one_error(cli("info", closed, env=anonymous), "s3://closed/", "refuses")
+    assert_one_error(cli_process("info", closed, env=anonymous), "s3://closed/", "refuses")
     absent = "s3://open/absent.tif"
-    assert_one_error(cli("info", absent, env=anonymous), absent, "no such file")
+    assert_one_error(cli_process("info", absent, env=anonymous), absent, "no such file")
 
 
 def test_annotation_that_is_stored_compressed(products, moto, tmp_path, monkeypatch):
@@ -97,6 +99,7 @@ def key(simulated, root):
     return simulated.path.relative_to(root.parent).as_posix()
 
 
+@pytest.mark.slow
 def test_an_endpoint_that_gdal_does_not_know(bucket, tmp_path, monkeypatch):
     url, root = bucket
     simulated = simulate("capella", root, SMALL)
@@ -120,6 +123,7 @@ def test_an_endpoint_that_gdal_does_not_know(bucket, tmp_path, monkeypatch):
     assert_same_samples(read(vrt), simulated)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", ["terrasar", "capella", "iceye"])
 def test_a_requester_pays_bucket_that_hides_what_it_lacks(bucket, tmp_path, monkeypatch, mission):
     _, root = bucket
@@ -135,6 +139,7 @@ def test_a_requester_pays_bucket_that_hides_what_it_lacks(bucket, tmp_path, monk
     assert vrt.stat().st_mtime_ns == written
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("status", [500, 503, 429, "cut"])
 def test_a_passing_failure_is_tried_again(bucket, caplog, status):
     url, root = bucket

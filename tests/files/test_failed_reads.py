@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
-from helpers import assert_one_error, cli, run, tool
+from helpers import assert_one_error, cli, cli_process, run, tool
 from helpers.checks import assert_same_on_every_gdal, read
 from helpers.gdals import OTHER_PYTHONS, other_gdals, other_python, read_elsewhere, settings_of
 from helpers.products import assert_same_samples, simulate, stored
@@ -98,6 +98,7 @@ def test_a_vrt_gives_the_right_pixels_or_an_error(publish, url, tmp_path, route,
     assert "error" in lasting
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("route", ["cosar", "hdf5-shuffled-pairs", "hdf5-shuffled", "tiff"])
 def test_while_a_server_is_down_every_copy_and_every_read_fails(publish, url, tmp_path, route):
     product, _ = publish(route)
@@ -214,7 +215,7 @@ def test_a_long_wait_is_an_error_at_once(url, until):
 
 def test_a_lasting_failure_ends_after_three_retries_that_the_command_shows(url):
     fail(url, 503)
-    done = cli("info", f"{url}/unlisted/a.h5?token=s3cr3t")
+    done = cli_process("info", f"{url}/unlisted/a.h5?token=s3cr3t")
     assert [line[:7] for line in done.stderr.splitlines()] == ["retry 1", "retry 2", "retry 3", "error: "]
     assert "s3cr3t" not in done.stderr
     assert (done.returncode, fail(url)) == (1, 4)

@@ -118,6 +118,7 @@ def test_other_gdals_read_the_vrts(host, publish, tmp_path, monkeypatch):
             assert_same_samples(read_elsewhere(kind, vrts)[0][0], simulated)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("host", ["bearer", "headers", "cookie"], indirect=True)
 def test_settings_of_rasterio_in_any_thread(host, publish, tmp_path):
     mode, settings = host
@@ -153,6 +154,7 @@ with sar_drivers.register():
     assert done.stdout == "True\n", done.stderr
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore:.*signed address")
 @pytest.mark.parametrize(
     ("mode", "options", "is_secret"),
@@ -174,6 +176,7 @@ def test_options_of_vsicurl(publish, site, home, tmp_path, monkeypatch, mode, op
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("mode", "settings", "missing"),
     [
@@ -221,6 +224,7 @@ def test_credentials_stay_with_their_host(publish, site, home, monkeypatch, sett
     assert not {"Authorization", "Cookie"} & set(second)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("setting", ["GDAL_CURL_CA_BUNDLE", "GDAL_HTTP_UNSAFESSL"])
 def test_a_host_with_a_certificate_of_its_own(tmp_path, monkeypatch, setting):
     simulated = simulate("capella", tmp_path / "site", SMALL)
@@ -257,6 +261,7 @@ def test_a_token_that_is_no_header_is_not_shown(publish, monkeypatch):
     assert SECRET not in done.stderr
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", WRITERS)
 @pytest.mark.parametrize("mode", ["absent-400", "absent-403", "absent-200", "gzip"])
 def test_odd_answers_for_side_files(publish, tmp_path, mission, mode):
@@ -268,6 +273,7 @@ def test_odd_answers_for_side_files(publish, tmp_path, mission, mode):
     assert_same_samples(read(vrt), simulated)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mode", ["unlisted", "open"])
 @pytest.mark.parametrize("status", [400, 500, "page"])
 def test_a_side_file_that_is_withheld_is_left_out_and_fetched_later(publish, site, tmp_path, mode, status):

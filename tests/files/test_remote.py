@@ -25,6 +25,7 @@ def tail(products, mission):
     return f"{mission}/{products[mission].path.name}"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", WRITERS)
 @pytest.mark.parametrize(
     "form", ["{site}/open/{tail}", "/vsicurl/{site}/unlisted/{tail}", "{site}/open/{mission}/"]
@@ -37,6 +38,7 @@ def test_each_mission_over_http(products, site, tmp_path, mission, form):
         assert_same_on_every_gdal(vrt)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", WRITERS)
 def test_rasterio_opens_a_url(products, site, mission):
     import rasterio
@@ -46,6 +48,7 @@ def test_rasterio_opens_a_url(products, site, mission):
         assert_same_samples(dataset.read(1), products[mission])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
 @pytest.mark.parametrize("sample", ["cosmo-scs-1", "terrasar-ssc-2", "iceye-slc-1", "sicd-1"])
 def test_a_full_size_product_is_opened_from_a_sliver_of_it(samples, tmp_path, sample):
@@ -93,6 +96,7 @@ def test_secrets_are_not_shown_and_are_stored_only_with_a_warning(products, site
     assert {stat.S_IMODE(path.stat().st_mode) for path in holders} == {0o600}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("path", "phrase"),
     [

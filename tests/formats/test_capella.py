@@ -41,6 +41,7 @@ def assert_reads_back(simulated, vrts):
     assert_calibrated(vrts["HH", "sigma0"], scene)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("acquisition", PASSES.values(), ids=PASSES)
 def test_slant_plane(tmp_path, acquisition):
     simulated = capella.write(tmp_path / "in", acquisition)
@@ -53,6 +54,7 @@ def test_slant_plane(tmp_path, acquisition):
     np.testing.assert_allclose(decibels(read(vrts["HH", "nesz"])[100]), nesz, atol=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_sarpy_sees_the_same_pixels(tmp_path, side):
     from sarpy.io.complex.converter import open_complex
@@ -72,6 +74,7 @@ def test_compressed_slc_on_every_gdal(tmp_path):
     assert float(items["PIXEL_SPACING"]) == HILLS.range_spacing_m
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "aperture_time_s"), [("hills", 0), ("hills", 1.5), ("across-180", -2)])
 def test_pfa(tmp_path, name, aperture_time_s):
     simulated = capella.write_pfa(tmp_path / "in", PASSES[name], aperture_time_s=aperture_time_s)
@@ -80,6 +83,7 @@ def test_pfa(tmp_path, name, aperture_time_s):
     assert decibels(read(vrts["HH", "nesz"]).min()) == pytest.approx(-31, abs=0.01)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("basis", ["chebyshev", "legendre"])
 def test_other_polynomial_bases(tmp_path, basis):
     plain = capella.write_pfa(tmp_path / "plain", HILLS, aperture_time_s=1)
@@ -104,6 +108,7 @@ def assert_angles_and_noise(vrts, acquisition):
     np.testing.assert_allclose(nesz, capella.nesz_db(acquisition, range_m), atol=0.005)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("name", "epsg"), [("left-descending-high", None), ("across-180", None), ("arctic", 3413)]
 )
@@ -157,6 +162,7 @@ def test_a_squinted_spotlight_map_is_seen_from_its_centre_time(tmp_path, time_s)
     assert decibels(read(vrts["HH", "nesz"])[270, 280]) == pytest.approx(-31 + 4e-6 * 300**2, abs=0.01)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("surface_type", ["affine", "equispaced"])
 @pytest.mark.parametrize("system", ["local_tangent_plane", "wkt"])
 def test_surface(tmp_path, surface_type, system):

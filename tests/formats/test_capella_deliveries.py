@@ -176,6 +176,7 @@ def test_a_damaged_sidecar_gives_way_to_the_tiffs_copy(image, tmp_path):
     assert_refused(image, tmp_path / "out", sidecar(image).name, "damaged JSON")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("key", "value", "phrase"),
     [

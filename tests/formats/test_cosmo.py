@@ -82,6 +82,7 @@ def test_himage_scs(tmp_path):
     assert_same_on_every_gdal(vrts["HH", "complex"], vrts["HH", "sigma0_db"], vrts["quicklook", "data"])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("acquisition", ELSEWHERE.values(), ids=ELSEWHERE)
 @pytest.mark.parametrize("writer", [cosmo.write, cosmo.write_ground_range])
 def test_any_pass_anywhere(tmp_path, writer, acquisition):
@@ -94,6 +95,7 @@ def test_spotlight_lines_are_not_timed_by_the_prf(tmp_path):
     assert_image_holds(made, convert(made.path, tmp_path / "vrt"), "VV")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("side", "second"), [("right", False), ("left", False), ("right", True)])
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_sarpy_sees_the_same_pixels(tmp_path, side, second):
@@ -130,6 +132,7 @@ def test_no_constant_calibrates_scs_u(tmp_path):
         write_vrts(made.path, tmp_path / "other", views=["sigma0"])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("container", ["hdf5", "geotiff"])
 @pytest.mark.parametrize("writer", [cosmo.write, cosmo.write_ground_range, cosmo.write_geocoded])
 def test_pingpong_stacks_two_polarisations_each_with_its_constant(tmp_path, writer, container):
@@ -154,6 +157,7 @@ def test_scansar_scs_has_a_layer_and_a_grid_for_each_subswath(tmp_path):
     assert tags(vrts["HH_S02", "sigma0"])["BEAM_ID"] == "WR-06"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("container", ["hdf5", "geotiff"])
 @pytest.mark.parametrize("writer", [cosmo.write_ground_range, cosmo.write_geocoded])
 def test_detected_scansar_is_one_layer(tmp_path, writer, container):
@@ -164,6 +168,7 @@ def test_detected_scansar_is_one_layer(tmp_path, writer, container):
     assert_image_holds(made, vrts)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("lon", "lat", "epsg"),
     [
@@ -253,6 +258,7 @@ def test_raw_echoes_are_decoded_and_have_no_position(tmp_path, options, names):
         assert_same_on_every_gdal(vrts["HH", "complex"])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("writer", "options"),
     [
@@ -298,6 +304,7 @@ def test_a_rounded_ground_range_polynomial_is_rebuilt(tmp_path, scale, within_px
     assert np.abs(ours - truth).max() < within_px * acquisition.range_spacing_m
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("writer", "product_type", "polarisations"),
     [

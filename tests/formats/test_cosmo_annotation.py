@@ -29,6 +29,7 @@ def toulouse(samples):
     return samples / "cosmo-scs-1/delivery" / truth["product"], truth
 
 
+@pytest.mark.slow
 def test_real_spotlight_corners_and_calibration(toulouse, tmp_path):
     path, truth = toulouse
     vrt = convert(path, tmp_path / "vrt", views=["sigma0"])["HH", "sigma0"]

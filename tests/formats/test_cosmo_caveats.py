@@ -95,6 +95,7 @@ def test_a_rescaled_copy_without_tags_is_warned_of(delivery):
         read_product(xml)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("second_generation", [False, True])
 @pytest.mark.parametrize(
     "effect", ["Range Antenna Pattern", "Azimuth Antenna Pattern", "Range Spreading Loss", "Incidence Angle"]

@@ -47,6 +47,7 @@ def test_a_folder_of_one_file_for_each_polarisation(tmp_path):
     ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("xml", "image", "small"),
     [

@@ -63,6 +63,7 @@ def test_unset_ground_range_times_are_taken_from_the_corners(tmp_path, unset):
     assert_located(vrts["HH", "amplitude"], made.acquisition.scene)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("changes", "factor", "doubt"),
     [
@@ -87,6 +88,7 @@ def test_subswaths_with_different_constants_are_doubted(tmp_path):
         convert(path, tmp_path / "vrt")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("constant", [0.0, 1e-300, np.nan, -999999.0])
 def test_an_invalid_constant_leaves_the_rest(scs, tmp_path, constant):
     edit(scs, "S01", {"Calibration Constant": constant})
@@ -95,6 +97,7 @@ def test_an_invalid_constant_leaves_the_rest(scs, tmp_path, constant):
     assert {view for _, view in vrts} == {"complex", "amplitude", "incidence"}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("node", "key"),
     [
@@ -150,6 +153,7 @@ def test_a_malformed_label_is_left_out(scs):
 ORBIT = ("State Vectors Times", "ECEF Satellite Position", "ECEF Satellite Velocity")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
@@ -275,6 +279,7 @@ def test_an_image_in_another_file_is_refused(scs, tmp_path):
     assert_refused(scs, tmp_path / "vrt", "link to another file")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("changes", "name"), [({"Mission ID": "KMPS"}, "KOMPSAT-5"), ({"Product Type": "DOP"}, "'DOP'")]
 )

@@ -53,6 +53,7 @@ def test_awkward_folder_names(tmp_path, mission, name):
     assert_same_on_every_gdal(vrt)
 
 
+@pytest.mark.sweep
 @unverified_is_fine
 @pytest.mark.parametrize("kind", KINDS)
 def test_wrappers_paperwork_upper_case_and_links(tmp_path, kind):
@@ -107,6 +108,7 @@ def test_an_hdf5_file_is_read_without_a_lock(tmp_path, mission):
         assert sar_drivers.write_vrts(path, tmp_path / "out")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("kept", [0, 0.004, 0.6, 0.97])
 def test_an_interrupted_download(tmp_path, kind, kept):
@@ -117,6 +119,7 @@ def test_an_interrupted_download(tmp_path, kind, kept):
         assert_refused(name, tmp_path / "out", image.name)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", WRITERS)
 def test_a_login_page_in_place_of_the_image(tmp_path, mission):
     simulate(mission, tmp_path / "in", SMALL)
@@ -125,6 +128,7 @@ def test_a_login_page_in_place_of_the_image(tmp_path, mission):
     assert_refused(tmp_path / "in", tmp_path / "out", image.name)
 
 
+@pytest.mark.slow
 def test_what_is_no_product(tmp_path):
     (tmp_path / "notes.txt").write_text("hello")
     with h5py.File(tmp_path / "other.h5", "w") as other:

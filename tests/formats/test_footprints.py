@@ -44,6 +44,7 @@ def assert_outlines_its_map(product, folder):
     assert polygon.area / (4 * has_data.sum()) == pytest.approx(1, abs=0.025)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", KINDS | WITH_FILL)
 def test_every_kind(tmp_path, kind):
     write, options = (KINDS | WITH_FILL)[kind]
@@ -72,6 +73,7 @@ def test_a_real_squinted_sicd_has_the_outline_that_it_lists(field_files, tmp_pat
     assert (ours ^ theirs).area < 0.01 * theirs.area
 
 
+@pytest.mark.slow
 def test_a_real_burst_of_opera_has_the_outline_of_its_pixels(case_files):
     path = next(case_files.glob("opera/*STATIC*"))
     with h5py.File(path) as granule:

@@ -45,6 +45,7 @@ def views(path, directory, **options):
     return {view: vrt for (_, view), vrt in convert(path, directory / "vrt", **options).items()}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("acquisition", "options"),
     [
@@ -70,6 +71,7 @@ def test_pixels_position_and_calibration(tmp_path, acquisition, options):
     np.testing.assert_allclose(found[:, 9] if options.get("shadows_down") else found[9], angles, atol=1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "storage", [{}, {"chunks": (16, 16), "compression": "gzip"}, {"compression": "gzip", "shuffle": True}]
 )
@@ -179,6 +181,7 @@ def test_an_unsigned_doppler_rate_gets_its_sign(tmp_path):
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("fields", "phrase"),
     [
@@ -244,6 +247,7 @@ def late(time):
     return str(Instant.parse(time.decode()) + 0.01)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("options", "fields", "phrase"),
     [

@@ -47,6 +47,7 @@ def meaning(path):
     return read_product(path).layers[0].meaning
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("acquisition", "options"),
     [
@@ -121,6 +122,7 @@ def test_a_ground_range_origin_is_added(tmp_path):
     assert_located(views(path, tmp_path, views=["amplitude"])["amplitude"], PLAIN.scene)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("acquisition", "options"),
     [
@@ -153,6 +155,7 @@ def test_cog(tmp_path, acquisition, options):
         np.testing.assert_allclose(found[9] if "shadows_down" in options else found[:, 9], angles, atol=1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("encoding", ["float32", "uint16", "power"])
 def test_cog_on_every_gdal(tmp_path, encoding):
     path = iceye.write_cog(tmp_path, TINY, encoding=encoding).path
@@ -238,6 +241,7 @@ def test_damage_is_refused(tmp_path, write, suffix):
         assert_refused(name, output, path.with_suffix(suffix).name, "another scene")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("key", "value", "phrase"),
     [
@@ -258,6 +262,7 @@ def test_bad_properties_are_refused(tmp_path, key, value, phrase):
     assert_refused(path, tmp_path / "vrt", path.stem, phrase)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("key", "value", "phrase"),
     [

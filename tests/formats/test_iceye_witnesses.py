@@ -60,6 +60,7 @@ def pixels_by_rpc_and_gcps(vrt, lon, lat, height_m):
             yield np.array(by_gcps.rowcol(lon, lat, op=np.positive))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("annotated", [True, False])
 def test_a_squinted_slc_gives_the_grounds_sigma0(tmp_path, annotated):
     """The simulator scales its speckle by the area of ground in each pixel."""
@@ -103,6 +104,7 @@ def test_real_cogs_have_the_slope_of_the_vendors_sicd(samples, name):
     assert layer.meaning.unverified.get("gamma0") == layer.meaning.unverified.get(next(iter(gains)))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("witness", ["both", "GCPs", "footprint"])
 def test_a_crop_with_the_frames_rpc_lands_in_its_place(tmp_path, witness):
     whole = iceye.write_cog(tmp_path / "whole", PLAIN, level="GRD").path
@@ -224,6 +226,7 @@ def test_a_legacy_float_grds_negative_fill_is_no_data(tmp_path):
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("flag", ["ant_elev_corr_flag", "range_spread_comp_flag"])
 @pytest.mark.parametrize("kind", ["SLC", "GRD", "COG"])
 def test_a_correction_that_was_not_applied_marks_the_calibrated_views(tmp_path, kind, flag):

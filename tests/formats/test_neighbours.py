@@ -60,6 +60,7 @@ def crop(image, target):
             cropped.update_tags(**source.tags())
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("packing", [None, "zip", "tar"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_damaged_files_that_are_not_needed(deliveries, tmp_path, kind, packing):
@@ -74,6 +75,7 @@ def test_damaged_files_that_are_not_needed(deliveries, tmp_path, kind, packing):
     assert all(any(name in warning for warning in told) for name in JUNK)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("packing", [None, "zip"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_leftovers_of_browsers_and_editors(deliveries, tmp_path, kind, packing):
@@ -93,6 +95,7 @@ def test_a_folder_with_nothing_but_an_unfinished_download(deliveries, tmp_path):
         read_product(tmp_path)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("packing", [None, "zip"])
 @pytest.mark.parametrize("kind", ["cosmo-tiff", "mgd", "eec", "iceye-grd", "iceye-cog", "capella-geo"])
 def test_the_users_own_crops(deliveries, tmp_path, kind, packing):
@@ -121,6 +124,7 @@ def test_a_sicds_chip_is_a_product_but_not_the_one_of_its_folder(tmp_path):
         read_product(whole.parent)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kept", [0, 0.02, 0.9])
 def test_a_damaged_capella_stac_item(tmp_path, kept):
     item = simulate("capella", tmp_path / "in", SMALL).path.with_suffix(".json")

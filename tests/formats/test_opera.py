@@ -65,6 +65,7 @@ def ground(vrt, rows, cols):
         return transform(dataset.crs, "EPSG:4326", *dataset.xy(rows, cols))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("acquisition", "epsg"),
     [
@@ -155,6 +156,7 @@ def burst_tables(x, y, heading_deg, relief_m):
     return inside, 237 / np.sqrt(np.sin(np.radians(39 + 2.8 * across))), noise
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("relief_m", [0, 1000])
 def test_error_of_resampled_tables_on_a_full_size_skewed_scalloped_burst(real, tmp_path, relief_m):
     path = shutil.copyfile(real, tmp_path / real.name)
@@ -264,6 +266,7 @@ def test_two_polarisations_stack_and_doubt_their_one_set_of_tables(granule, smal
     np.testing.assert_allclose(both[0], 4 * both[1], rtol=1e-5)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("changes", "phrase", "lost"),
     [

@@ -39,6 +39,7 @@ def view(path, folder, name):
     return vrt
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("dtype", ["Float32", "Byte"])
 @pytest.mark.parametrize("kind", ["GRD", "COG", "GEO"])
 def test_a_changed_type_is_refused(originals, tmp_path, kind, dtype):
@@ -72,6 +73,7 @@ def test_a_copy_beside_its_original_or_from_an_editor(originals, tmp_path):
         read_product(original)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("options", [WINDOW, ("-srcwin", 0, 0, 480, 470)])
 @pytest.mark.parametrize("kind", ["COG", "GEO"])
 def test_a_crop_keeps_its_place_and_calibration(originals, tmp_path, kind, options):

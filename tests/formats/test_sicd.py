@@ -53,6 +53,7 @@ def miss_against_sarkit_px(vrt, tree):
     return max(misses)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("grid", ["RGZERO", "PFA", "RGAZCOMP", "XRGYCR", "XCTYAT", "PLANE"])
 @pytest.mark.parametrize(
     ("acquisition", "squint_s"), [(HILLS, 0), (LEFT, 0.8)], ids=["right", "left-squinted"]
@@ -85,6 +86,7 @@ def test_sarpy_sees_the_same_pixels(tmp_path):
     np.testing.assert_array_equal(open_complex(str(simulated.path))[:, :], simulated.samples["HH"])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("pixel_type", ["RE32F_IM32F", "RE16I_IM16I", "AMP8I_PHS8I"])
 def test_every_pixel_type(tmp_path, pixel_type):
     simulated = sicd.write(tmp_path / "in", HILLS, pixel_type=pixel_type)
@@ -136,6 +138,7 @@ OFFSETS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "lag_s"), list(zip(OFFSETS, (0, 8), strict=True)))
 def test_adjusted_parameters_move_the_image_as_in_sarkit(tmp_path, name, lag_s):
     path = sicd.write(tmp_path / "in", SMALL, grid="XRGYCR", receiver_lag_s=lag_s).path
@@ -166,6 +169,7 @@ def test_polynomials_that_agree_are_kept(tmp_path):
     np.testing.assert_allclose(read(convert(path, tmp_path / "out")["HH", "sigma0"]), expected, rtol=1e-5)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kept", ["Beta", "Sigma", "Gamma"])
 def test_one_polynomial_gives_the_others_in_a_strongly_squinted_image(tmp_path, kept):
     path = sicd.write(tmp_path / "in", SMALL, grid="XRGYCR", squint_s=40).path

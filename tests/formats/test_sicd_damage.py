@@ -59,6 +59,7 @@ def assert_in_place(path):
     np.testing.assert_allclose(found, SMALL.pixel_ground(50, 3, 200), rtol=0, atol=1e-8)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("version", ["0.4.0", "0.5.0", "1.0.0", "1.0.1", "1.2.0", "1.5"])
 def test_versions_with_or_without_a_schema_in_sarkit(path, version):
     name = b"SICD_XML" if version < "1" else b"XML_DATA_CONTENT"
@@ -148,6 +149,7 @@ def test_an_interrupted_download(path, tmp_path, size):
     assert_refused(path, tmp_path / "out", path.name, "truncated")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("old", "new", "phrase"),
     [

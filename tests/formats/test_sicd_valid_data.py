@@ -19,6 +19,7 @@ SMALL = Acquisition(rows=90, cols=70)
 OUTLINE = [(5, 8), (12, 40), (4, 80), (60, 86), (66, 20)]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("first_pixel", [(0, 0), (9, 25)], ids=["whole", "chip"])
 @pytest.mark.parametrize("pixel_type", ["RE32F_IM32F", "RE16I_IM16I", "AMP8I_PHS8I"])
 def test_every_view_of_the_pixels_ends_at_the_polygon(tmp_path, pixel_type, first_pixel):

@@ -26,6 +26,7 @@ def test_noise_that_agrees_with_the_stated_nesz_is_kept(tmp_path):
     assert "UNVERIFIED" not in tags(nesz)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("excess_db", [-4, 4, 66])
 def test_noise_that_contradicts_the_stated_nesz_is_withheld(tmp_path, excess_db):
     path = sicd.write(tmp_path / "in", SMALL, stated_nesz_db=NESZ_DB + excess_db).path

@@ -37,6 +37,7 @@ def report_timing_problem(folder):
     (folder / "SUPPORT/GEOLOCATION_AND_TIMING_PROBLEM.txt").write_text("no GPS time")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("field", "value", "phrase", "views"),
     [

@@ -42,6 +42,7 @@ def folder(eec, tmp_path):
     return shutil.copytree(eec.path, tmp_path / eec.path.name)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("side", ["right", "left"])
 @pytest.mark.parametrize("ascending", [True, False])
 @pytest.mark.filterwarnings("ignore:.*left-looking")
@@ -95,6 +96,7 @@ def test_the_noise_flag_of_each_processor(tmp_path, version, resolution, flag, i
     assert (meaning.noise.already_subtracted, bool(meaning.unverified)) == (is_subtracted, is_doubted)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("scene", "epsg"),
     [(Scene(), 32632), (Scene(-70, -33), 32719), (Scene(30, 86), 32661), (Scene(120, -82), 32761)],
@@ -151,6 +153,7 @@ def test_a_mapping_grid_of_doubles_by_columns(eec, folder):
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("damage", "phrase"),
     [

@@ -28,6 +28,7 @@ def folder(tmp_path):
     return write(tmp_path, SMALL, quicklook=True).path
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("writer", "ascending", "side"),
     [

@@ -22,6 +22,7 @@ from sar_drivers.simulate.terrasar import write_scansar
 MAIN_VIEWS = ["complex", "sigma0"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "skew"), [(1, 0), (2, 5)])
 def test_scansar(tmp_path, version, skew):
     made = write_scansar(tmp_path, Acquisition(), version=version, skew=skew)
@@ -40,6 +41,7 @@ def test_scansar_polarisations_stack_burst_by_burst(tmp_path):
     np.testing.assert_array_equal(read(stack, 2), made.samples["VH_scan_010_b002"])
 
 
+@pytest.mark.slow
 def test_scansar_is_read_in_linear_time(tmp_path):
     def calls(bursts):
         acquisition = Acquisition(rows=8 * bursts, cols=60)

@@ -27,6 +27,7 @@ from sar_drivers.simulate.terrasar.annotation import NOISE_BETA0
 MAIN_VIEWS = ["complex", "sigma0"]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "acquisition",
     [
@@ -101,6 +102,7 @@ def test_dual_polarisation_is_stacked_with_a_factor_each(tmp_path):
         assert_calibrated(vrts["HH+VV", "sigma0"], made.acquisition.scene, band=band)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("options", "layers"),
     [

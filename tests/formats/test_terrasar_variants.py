@@ -35,6 +35,7 @@ def test_renamed_and_upper_case_files(tmp_path):
     np.testing.assert_array_equal(read(vrt), made.samples["HH"])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("field", "value", "phrase"),
     [
@@ -128,6 +129,7 @@ def test_an_unusable_orbit_leaves_the_calibration(tmp_path, field, value):
     assert write_vrts(product, tmp_path / "out", views="sigma0")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("field", "value", "phrase"),
     [

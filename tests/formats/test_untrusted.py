@@ -59,6 +59,7 @@ def test_annotation_cannot_lead_outside_the_product(tmp_path, outside):
     assert_refused(xml, tmp_path / "out", "outside the product")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("trick", ["link", "soft link to a link", "storage", "virtual"])
 @pytest.mark.parametrize(("mission", "name"), [("cosmo", "S01/SBI"), ("iceye", "s_i"), ("opera", "data/VV")])
 def test_hdf5_cannot_lead_outside_the_product(tmp_path, mission, name, trick):

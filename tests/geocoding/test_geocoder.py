@@ -55,6 +55,7 @@ def pixels_in_a_cell(product, side_m, rise_to_the_east, tmp_path):
     return abs(np.linalg.det(places[:, 1:] - places[:, :1]))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("res", [None, 2, 4.4, 7, 20, 60])
 def test_the_mean_is_kept(speckle, tmp_path, res):
     product, mean = speckle
@@ -62,6 +63,7 @@ def test_the_mean_is_kept(speckle, tmp_path, res):
     assert abs(decibels(values[values > 0].mean(dtype="f8") / mean)) < 0.02
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore:.*no vertical datum")
 @pytest.mark.parametrize("rise_to_the_east", [0.4, 0, -0.4])
 def test_the_looks_follow_the_cells_size_on_slopes(speckle, tmp_path, rise_to_the_east):
@@ -97,6 +99,7 @@ def test_no_point_target_falls_between_the_samples(tmp_path, res):
     assert np.abs(decibels(energies / expected)).max() < 3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("res", [2, 5, 12])
 def test_it_agrees_with_the_lazy_map_in_position(hilly, tmp_path, res):
     row, col = np.indices((500, 500))
@@ -112,6 +115,7 @@ def test_it_agrees_with_the_lazy_map_in_position(hilly, tmp_path, res):
         assert np.abs(shift_px(ours[inside], gdals[inside])).max() < 0.03
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", [name for name in WRITERS if name != "opera"])
 def test_reflectors_land_on_the_truth(products, tmp_path, mission):
     scene = products[mission].acquisition.scene
@@ -119,6 +123,7 @@ def test_reflectors_land_on_the_truth(products, tmp_path, mission):
     assert_located(path, scene, within_px=0.15)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("res", [3, 7, 30])
 def test_no_pixel_depends_on_the_block_that_holds_it(hilly, monkeypatch, res):
     plan = planned(sar_drivers.read_product(hilly[0]), dem=hilly[1], res=res)

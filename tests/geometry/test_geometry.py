@@ -44,6 +44,7 @@ def test_a_pixel_comes_back_from_the_ground(acquisition, row, col, height):
     )
 
 
+@pytest.mark.slow
 @given(acquisitions(80))
 def test_gdal_finds_pixels_through_the_fitted_rpc(acquisition):
     fit = fit_rpc(sensor_model(acquisition), acquisition.rows, acquisition.cols, acquisition.scene.height_m)

@@ -4,7 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
+import warnings
+from contextlib import chdir, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -42,8 +46,39 @@ def run(*command, **options):
     )
 
 
-def cli(*arguments, **options):
+def cli_process(*arguments, **options):
+    """For what needs a process of its own: another environment, or a start from nothing."""
     return run(sys.executable, "-m", "sar_drivers", *arguments, **options)
+
+
+def cli(*arguments, cwd="."):
+    """The command within this process, which spares its start. What GDAL prints is heard too."""
+    from sar_drivers.cli import main
+
+    if os.name == "nt":  # where the command itself expands wildcards and sets the encoding
+        return cli_process(*arguments, cwd=cwd)
+    with chdir(cwd), _captured("stdout", 1) as out, _captured("stderr", 2) as err, warnings.catch_warnings():
+        warnings.resetwarnings()
+        with pytest.raises(SystemExit) as end:
+            main([str(word) for word in arguments], prog_name="sar-drivers")
+    return subprocess.CompletedProcess(arguments, end.value.code, *out, *err)
+
+
+@contextmanager
+def _captured(name, descriptor):
+    """Yields a list that afterwards holds the text of one standard stream."""
+    text = []
+    saved = os.dup(descriptor)
+    with tempfile.TemporaryFile("w+", errors="surrogateescape") as file:
+        os.dup2(file.fileno(), descriptor)
+        try:
+            with open(descriptor, "w", closefd=False) as stream, patch.object(sys, name, stream):
+                yield text
+        finally:
+            os.dup2(saved, descriptor)
+            os.close(saved)
+        file.seek(0)
+        text.append(file.read())
 
 
 def complaints(lines):

@@ -1,7 +1,14 @@
 """One small simulated product of each mission, for the tests that hold for all of them."""
 
+import atexit
+import shutil
+import tempfile
+import uuid
+from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 
 from sar_drivers.simulate import capella, cosmo, iceye, opera, sicd, terrasar
@@ -44,15 +51,32 @@ FOUR_MISSIONS = ("cosmo", "terrasar", "iceye", "capella")
 SMALL = Acquisition(rows=60, cols=70)
 
 
+_SHARED = tempfile.TemporaryDirectory()
+atexit.register(_SHARED.cleanup)
+_simulated = {}
+
+
+def _copy_of(write, folder, acquisition, options):
+    """A product is simulated once in a process, and each test gets a copy that it may change."""
+    key = cloudpickle.dumps((write, acquisition, options))
+    if key not in _simulated:
+        original = Path(_SHARED.name, str(uuid.uuid4())[:8])
+        original.mkdir()
+        _simulated[key] = original, write(original, acquisition, **options)
+    original, simulated = _simulated[key]
+    shutil.copytree(original, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    return replace(
+        simulated, path=folder / simulated.path.relative_to(original), samples=deepcopy(simulated.samples)
+    )
+
+
 def simulate(mission, folder, acquisition=None, **options):
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    return WRITERS[mission](Path(folder), acquisition or Acquisition(), **options)
+    return _copy_of(WRITERS[mission], Path(folder), acquisition or Acquisition(), options)
 
 
 def written(kind, folder):
-    folder.mkdir(parents=True)
     write, options = EVERY_KIND[kind]
-    return write(folder, SMALL, **options)
+    return _copy_of(write, folder, SMALL, options)
 
 
 def stored(simulated):

@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import assert_one_error, cli
+from helpers import assert_one_error, cli_process
 from helpers.checks import read
 from helpers.products import SMALL, assert_same_samples, simulate
 from helpers.windows import posix_only
@@ -43,7 +43,7 @@ def test_the_default_place_is_the_users_cache_folder(products, tmp_path):
         "XDG_CACHE_HOME": str(tmp_path),
         "HOME": str(tmp_path),
     }
-    assert Path(cli("path", products["iceye"].path, env=environment).stdout).is_relative_to(tmp_path)
+    assert Path(cli_process("path", products["iceye"].path, env=environment).stdout).is_relative_to(tmp_path)
 
 
 def test_a_changed_product_is_read_anew_even_with_its_old_size_and_time(tmp_path):
@@ -69,6 +69,7 @@ def test_warnings_are_repeated_until_the_missing_side_file_arrives(tmp_path):
     assert "GEOREF.xml" in sar_drivers.open(path).tags(ns="SOURCES").values()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "pattern", ["entry.json", "*.vrt", "support/*/*/*.idx", "support/*/sar-drivers.json"]
 )
@@ -100,6 +101,7 @@ def test_the_entries_used_longest_ago_make_room(products, private_cache, monkeyp
     assert entries(private_cache) == sorted([opened[0].parent, newest.parent, mine])
 
 
+@pytest.mark.slow
 def test_several_processes_at_once(products):
     views = ["complex", "sigma0"] * 3
     command = [sys.executable, "-m", "sar_drivers", "path", str(products["terrasar"].path), "--view"]
@@ -110,7 +112,8 @@ def test_several_processes_at_once(products):
     assert_same_samples(read(paths[0]), products["terrasar"])
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written(products, tmp_path):
     (tmp_path / "file").touch()
     environment = {**os.environ, "SAR_DRIVERS_CACHE": str(tmp_path / "file" / "cache")}
-    assert_one_error(cli("path", products["iceye"].path, env=environment), "SAR_DRIVERS_CACHE")
+    assert_one_error(cli_process("path", products["iceye"].path, env=environment), "SAR_DRIVERS_CACHE")

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 import rasterio
-from helpers import assert_one_error, cli, complaints, run, tool
+from helpers import assert_one_error, cli, cli_process, complaints, run, tool
 from helpers.checks import assert_calibrated, assert_located, read
 from helpers.gdals import other_python
 from helpers.maps import HILLS
@@ -33,7 +33,7 @@ pytestmark = pytest.mark.slow
 def driver_path(tmp_path_factory):
     tool("gdal-config")
     home = tmp_path_factory.mktemp("my 'plugins'")
-    done = cli(
+    done = cli_process(
         "install-plugin", "gdal", env=os.environ | {"XDG_DATA_HOME": str(home), "GDAL_DRIVER_PATH": ""}
     )
     assert done.returncode == 0, done.stderr
@@ -272,7 +272,7 @@ def test_rasterios_own_gdal_is_not_disturbed(driver_path, products, tmp_path):
     assert cli("install-plugin", "gdal", "--dir", tmp_path).stdout == f"{tmp_path}/gdal_SAR.so\n"
     for folder in (driver_path, tmp_path):
         environment = os.environ | {"GDAL_DRIVER_PATH": str(folder)}
-        done = cli("export", products["iceye"].path, tmp_path / "out.tif", env=environment)
+        done = cli_process("export", products["iceye"].path, tmp_path / "out.tif", env=environment)
         assert (done.returncode, done.stderr) == (0, "")
         assert "SAR -raster-" in run("gdalinfo", "--formats", env=environment).stdout
 
@@ -302,5 +302,5 @@ def test_gdals_own_plugins_are_not_hidden(tmp_path):
     (tmp_path / "gdal-config").write_text(script)
     (tmp_path / "gdal-config").chmod(0o755)
     changed = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "GDAL_DRIVER_PATH": ""}
-    done = cli("install-plugin", "gdal", "--dir", tmp_path / "ours", env=os.environ | changed)
+    done = cli_process("install-plugin", "gdal", "--dir", tmp_path / "ours", env=os.environ | changed)
     assert done.stderr.endswith(f"GDAL_DRIVER_PATH={tmp_path / 'ours'}:{own}\n")

@@ -25,6 +25,7 @@ def entries(cache):
     return set(cache.glob("view-*"))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("options", [{}, {"res": 5}])
 def test_no_process_evicts_an_open_dataset(product, private_cache, monkeypatch, options):
     monkeypatch.setenv("SAR_DRIVERS_CACHE_MB", "0")

@@ -40,6 +40,7 @@ def test_the_public_surface():
     assert all(callable(getattr(sar_drivers, name)) for name in sar_drivers.__all__ if name != "__version__")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("registered")
 @pytest.mark.parametrize("mission", WRITERS)
 def test_rasterio_opens_the_vendors_file(products, mission):
@@ -134,6 +135,7 @@ def test_a_users_crop_of_a_product_opens_as_before(products, tmp_path):
         assert rasterio.open(tmp_path / "crop.tif").shape == (8, 9)
 
 
+@pytest.mark.sweep
 @pytest.mark.usefixtures("registered")
 @pytest.mark.parametrize("mission", FOUR_MISSIONS)
 def test_rioxarray_with_dask_and_rio_tiler(products, mission):
@@ -167,6 +169,7 @@ def test_sample_and_mask_by_degrees_find_a_reflector_on_a_map(hilly):
     assert centre == pytest.approx(~grid @ (lon, lat), abs=0.2)
 
 
+@pytest.mark.slow
 def test_dask_workers_in_other_processes(products):
     script = """
 import sys, rioxarray, sar_drivers
@@ -190,6 +193,7 @@ def test_debians_gdal_bindings(products, plain_tiff):
     assert len(json.loads(done.stdout)) == len(WRITERS)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", WRITERS)
 def test_gdal_translate_of_a_path(products, tmp_path, mission):
     path = cli("path", products[mission].path, "--view", "sigma0").stdout.removesuffix("\n")

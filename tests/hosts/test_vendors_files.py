@@ -35,6 +35,7 @@ def what_programs_see(path):
         }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", TIFF_KINDS)
 def test_every_tiff_of_a_product_is_as_gdal_shows_it(tmp_path, kind):
     written(kind, tmp_path / "in")
@@ -50,6 +51,7 @@ def test_every_tiff_of_a_product_is_as_gdal_shows_it(tmp_path, kind):
     assert products == 1
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", ["capella-geo", "iceye-cog", "sicd", "cosmo"])
 @pytest.mark.parametrize("described_by", ["profile", "meta"])
 def test_a_result_is_written_with_the_sources_profile(tmp_path, kind, described_by):

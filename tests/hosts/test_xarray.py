@@ -80,6 +80,7 @@ def scansar(tmp_path_factory):
     ).path
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_view_is_what_gdal_reads_with_nan_for_no_data(kind, tmp_path):
@@ -125,6 +126,7 @@ def test_opening_reads_no_pixel_and_the_dem_once(hilly, blocks_read, monkeypatch
     assert len(dem_reads) == for_one_view == 1
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["sigma0_db", "amplitude", "gamma0_terrain", *TERRAIN_LAYERS])
 def test_a_map_is_what_export_writes(hilly, tmp_path, name):
     options = {"dem": hilly[1], "res": 10}
@@ -159,6 +161,7 @@ def test_rioxarray_keeps_the_place_of_a_maps_slice(hilly):
     assert coarse.odc.geobox.transform.almost_equals(coarse.rio.transform())
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", [*FOUR_MISSIONS, "sicd"])
 @pytest.mark.parametrize("looks", [1, (3, 2)])
 def test_a_slice_of_a_radar_image_keeps_its_longitudes(products, mission, looks):
@@ -228,6 +231,7 @@ def lazy_and_loaded(request, dual):
     return [opened(dual, cache=False, **request.param)[["sigma0"]] for _ in range(2)]
 
 
+@pytest.mark.sweep
 @given(data=st.data())
 def test_any_index_gives_what_numpy_gives(lazy_and_loaded, data):
     lazy, loaded = lazy_and_loaded
@@ -380,6 +384,7 @@ def test_despeckle_filters_the_backscatter_alone(products, tmp_path):
     xr.testing.assert_identical(filtered.incidence, plain.incidence)
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore:.*Zarr (V3|format 3) specification")
 @pytest.mark.parametrize("is_map", [False, True])
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
@@ -394,6 +399,7 @@ def test_it_can_be_saved(hilly, tmp_path, is_map, suffix):
         assert saved.rio.crs == dataset.rio.crs
 
 
+@pytest.mark.slow
 def test_a_pickle_computes_the_same_from_another_directory(hilly, tmp_path, monkeypatch):
     monkeypatch.chdir(hilly[1].parent)
     dataset = opened(hilly[0], dem=hilly[1].name, res=20, drop_variables="complex")
@@ -422,6 +428,7 @@ def test_on_a_cluster_of_processes(hilly, tmp_path):
             client.run(int)  # a round trip, by which the warning has arrived
 
 
+@pytest.mark.slow
 def test_a_product_on_a_server_with_a_fetched_dem(hilly, copernicus):
     copernicus.add_scene(HILLS)
     options = {"dem": "copernicus", "res": 20}

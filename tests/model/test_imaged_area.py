@@ -54,6 +54,7 @@ def in_tiff(path, image, **options):
     return Tiff.read(locate(path)).channel(2)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scene", SCENES)
 @pytest.mark.parametrize("chunks", [None, (64, 64)])
 def test_each_outline(tmp_path, scene, chunks):
@@ -66,6 +67,7 @@ def test_each_outline(tmp_path, scene, chunks):
     assert found.sum() >= (share - 0.003) * is_imaged.sum()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("dtype", "options", "share"),
     [

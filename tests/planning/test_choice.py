@@ -32,6 +32,7 @@ def with_last(product, change):
 BURSTS = ["scan_009_b001", "scan_009_b002", "scan_010_b001", "scan_010_b002"]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("layer", "bands", "bursts"),
     [
@@ -99,7 +100,7 @@ def test_pingpong_polarisations_on_their_own_grids_are_not_joined(tmp_path):
 def test_only_a_complex_map_that_moves_samples_warns(tmp_path):
     product = read_product(opera.write(tmp_path, acquisition_over(Uniform())).path)
     geobox = planned(product, geocode=True, view="complex").geobox
-    names(product, view="complex", like=geobox.cropped(Window(3, 5, 20, 20)))
+    names(product, view="complex", like=geobox.cropped(Window(geobox.rows // 2, geobox.cols // 2, 20, 20)))
     shifted = replace(geobox, geotransform=geobox.scaled(0.5, 0, 1, 1))
     for options in ({"res": 20}, {"crs": "EPSG:3857"}, {"like": shifted}):
         with pytest.warns(SarWarning, match="no basis for interferometry"):

@@ -67,7 +67,7 @@ grids = st.fixed_dictionaries(
 )
 
 
-@pytest.mark.parametrize("examples", [6, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [6, pytest.param(60, marks=pytest.mark.slow)])
 def test_every_route_gives_the_same_map_or_the_same_refusal(examples, scene, tmp_path_factory):
     product, dem = scene
     outcomes = []

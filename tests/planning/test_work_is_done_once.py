@@ -38,6 +38,7 @@ def counted(monkeypatch, module, name):
     return calls
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize(
     ("kind", "images"), [("cosmo", 1), pytest.param("scansar", 4, marks=pytest.mark.slow)]

@@ -55,6 +55,7 @@ def uniform(tmp_path_factory):
     return product_of(tmp_path_factory.mktemp("uniform") / "p.h5", speckle(oversampling=(1.3, 1.2)))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("oversampling", [(1, 1), (1.2, 1.1), (2, 1.3), (1, 3)])
 @pytest.mark.parametrize("own_looks", [1, 4])
 def test_the_looks_of_a_cell_allow_for_oversampling_among_fields(tmp_path, oversampling, own_looks):
@@ -74,6 +75,7 @@ def test_annotated_looks_hold_unless_the_image_is_smoother(tmp_path, annotated, 
     assert equivalent_looks(product, product.layers[0], Looks()) == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
 @pytest.mark.parametrize(
     ("sample", "expected"),
@@ -105,6 +107,7 @@ def test_it_smooths_as_much_as_a_plain_lee_filter(uniform, size):
     assert np.corrcoef(found.ravel(), plain.ravel())[0, 1] > 0.9
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("size", [3, 9])
 @pytest.mark.parametrize("grid", [{}, {"looks": (4, 2)}, {"geocode": True}, {"res": 8}, {"res": 30}], ids=str)
 def test_the_mean_and_the_reflectors_are_kept(products, size, grid):
@@ -176,6 +179,7 @@ def test_other_views_follow_from_the_filtered_power(tmp_path):
     np.testing.assert_allclose(rendered(product, "amplitude", despeckle=5) ** 2 * gain, sigma0, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_the_command(hilly, tmp_path):
     flags = "--view", "gamma0_terrain", "--dem", hilly[1], "--res", 10
     for name, more in (("plain.tif", ()), ("smooth.tif", ("--despeckle", 5))):

@@ -72,6 +72,7 @@ def error_db(product, grid, formula, row, col, **options):
     return np.abs(decibels(factor[::3, ::3] / expected))
 
 
+@pytest.mark.slow
 def test_every_sample_in_radar_geometry_is_listed(samples):
     names = [path.parent.name for path in samples.glob("*/delivery")]
     found = [name for name in names if isinstance(sample(samples, name)[1], RadarGrid)]
@@ -132,6 +133,7 @@ class Reordered(RangeDopplerModel):
         return grid.model.look(row * down + grid.rows * (down < 0), col * across + grid.cols * (across < 0))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("is_transposed", [False, True])
 @pytest.mark.parametrize("steps", [(1, -1), (-1, 1), (-1, -1), (20, 25)])
 def test_any_storage_order_and_coarse_pixels(products, is_transposed, steps):
@@ -175,6 +177,7 @@ def test_the_mask_is_that_of_ray_marching(samples, name, height_m):
     assert ((codes == 0) & (marched > 0)).mean() < 0.001
 
 
+@pytest.mark.slow
 def test_a_mountain_outside_the_image_shades_it(products):
     product = read_product(products["capella"].path)
     grid = product.layers[0].grid

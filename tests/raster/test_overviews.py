@@ -91,6 +91,7 @@ def test_a_map(targets, tmp_path, view, stored, with_dem, res, within_px):
     assert_levels_agree(tmp_path / "map.vrt", view, within_px, other_gdals())
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("write", "options"),
     [(terrasar.write, {"polarisations": ("HH", "HV")}), (opera.write, {})],

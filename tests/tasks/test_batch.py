@@ -81,6 +81,7 @@ def assert_all_converted(process, folder, simulated):
         assert_same_samples(read(vrt), simulated)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_tree_with_a_bad_product_in_it(tree, jobs):
     folder, simulated = tree
@@ -104,6 +105,7 @@ def test_a_tree_with_a_bad_product_in_it(tree, jobs):
     assert cli("check", folder).stdout.count("ok ") == 6
 
 
+@pytest.mark.slow
 def test_many_products_into_one_folder(tree, tmp_path):
     paths = [each.path for each in tree[1].values()]
     twin = simulate("cosmo", tmp_path / "twin", SMALL, seed=1).path
@@ -124,6 +126,7 @@ def test_a_worker_process_that_dies_costs_no_product(many, victims):
     assert_all_converted(process, *many)
 
 
+@pytest.mark.slow
 def test_workers_leave_ctrl_c_to_the_command_even_as_they_load(many):
     process = started(many[0], "--jobs", 2)
     workers = workers_of(process)
@@ -135,6 +138,7 @@ def test_workers_leave_ctrl_c_to_the_command_even_as_they_load(many):
     assert_all_converted(process, *many)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_workers_and_leaves_only_whole_folders(many):
     process = started(many[0], "--jobs", 2)
     workers = workers_of(process)
@@ -146,6 +150,7 @@ def test_ctrl_c_stops_the_workers_and_leaves_only_whole_folders(many):
     assert_only_whole_folders(many[0])
 
 
+@pytest.mark.slow
 def test_workers_do_not_outlive_a_killed_command(many):
     process = started(many[0], "--jobs", 2)
     wait_for_first_output(many[0], process)

@@ -17,6 +17,7 @@ from sar_drivers import SarError
 
 
 def test_one_map_or_view_is_checked_without_its_neighbours(tmp_path):
+    tmp_path /= "site"  # a lost product is sought around its VRTs, where other tests have copies
     kept, lost = (simulate(mission, tmp_path / mission, SMALL).path for mission in ("iceye", "sicd"))
     vrts = {}
     for product in (kept, lost):

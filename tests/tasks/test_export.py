@@ -76,6 +76,7 @@ def assert_looks(power, looks, mean=2e4 * GAIN):
     assert power.mean() ** 2 / power.var() == pytest.approx(looks, rel=0.06)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("looks", [(4, 4), (3, 5), (1, 2), (17, 16)])
 def test_looks_keep_the_mean_and_reduce_speckle(speckle, tmp_path, looks):
     found = read(exported(speckle[0], tmp_path / "out.tif", view="beta0", looks=looks))
@@ -161,6 +162,7 @@ def test_a_map_grid_follows_the_window_and_the_looks(products, tmp_path):
     assert_located(path, products["opera"].acquisition.scene, within_px=0.1)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("view", ["sigma0", "sigma0_db", "amplitude"])
 def test_a_geocoded_export_has_the_grid_and_the_level_of_the_geocoded_vrt(tmp_path, view):
     scene = Scene(hills_m=90)
@@ -181,6 +183,7 @@ def test_a_geocoded_export_has_the_grid_and_the_level_of_the_geocoded_vrt(tmp_pa
     assert_calibrated(looked, scene)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("lon", [11.25, 180])
 @pytest.mark.parametrize("flags", [[], ["--geocode"], ["--dem", "dem.tif"]])
 def test_a_bounding_box(tmp_path, lon, flags):
@@ -226,6 +229,7 @@ def test_an_uncalibrated_product_gives_amplitude_and_says_so(tmp_path):
         assert tags(exported(product, tmp_path / "out.tif"))["SAR_VIEW"] == "amplitude"
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_nothing(products, tmp_path):
     for blocks in (100, 1800):
         limited = f'ulimit -f {blocks}; exec "$@"'
@@ -245,6 +249,7 @@ def test_a_full_disk_leaves_nothing(products, tmp_path):
         assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(samples, tmp_path, stop):
     ours, theirs = pty.openpty()

@@ -24,6 +24,7 @@ from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.terrain import write_dem
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", FOUR_MISSIONS)
 @pytest.mark.parametrize(("ascending", "side"), [(True, "right"), (False, "right"), (False, "left")])
 @pytest.mark.filterwarnings("ignore:.*calibration of left-looking")
@@ -43,6 +44,7 @@ def test_without_the_dem_the_hills_displace_them(hilly, tmp_path):
     assert reflector_misses_px(tmp_path / "flat.vrt", HILLS).max() > 5
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)
 @pytest.mark.parametrize("with_dem", [False, True])
 def test_other_gdals_draw_the_same_map(hilly, tmp_path, gdal, with_dem):
@@ -53,6 +55,7 @@ def test_other_gdals_draw_the_same_map(hilly, tmp_path, gdal, with_dem):
     assert_same_map(*read_elsewhere(gdal, [vrt]), read(vrt, None), vrt, gdal, share=0.999)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)
 @pytest.mark.parametrize("overviews", [False, True])
 def test_a_zoomed_out_map_is_still_in_decibels(hilly, tmp_path, gdal, overviews):
@@ -73,6 +76,7 @@ def test_decibels_are_taken_after_resampling(hilly, tmp_path):
     assert logarithmic[row - 4 : row + 4, col - 4 : col + 4].mean() == pytest.approx(-10, abs=0.2)
 
 
+@pytest.mark.slow
 def test_it_opens_from_anywhere_and_holds_no_pixels(hilly, tmp_path):
     shutil.copy(hilly[1], tmp_path / "my dem & co.tif")
     done = cli("geocode", hilly[0], "out/map.vrt", "--dem", "my dem & co.tif", cwd=tmp_path)
@@ -86,6 +90,7 @@ def test_it_opens_from_anywhere_and_holds_no_pixels(hilly, tmp_path):
     assert cli("check", tmp_path / "out").returncode == 0
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("lon", "lat", "epsg"),
     [(179.999, -17, 32760), (-179.998, 52, 32601), (40, 85.5, 32661), (-70, -82, 32761)],
@@ -122,6 +127,7 @@ def test_only_our_own_file_is_replaced(hilly, tmp_path):
     assert (tmp_path / "mine.vrt").read_text() == "<VRTDataset/>"
 
 
+@pytest.mark.slow
 def test_a_target_on_a_summit_of_the_vendors_geo_grid(samples, tmp_path):
     truth = json.loads((samples / "terrasar-ssc-2/expected.json").read_text())
     points = np.array(truth["points"])
@@ -155,6 +161,7 @@ def test_a_target_on_a_summit_of_the_vendors_geo_grid(samples, tmp_path):
     assert np.hypot(*(centroid - (row, col))) < 0.1
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)
 def test_amplitude_is_resampled_in_power(hilly, tmp_path, gdal):
     power = read(mapped(hilly[0], tmp_path / "beta0.vrt", "beta0"))
@@ -166,6 +173,7 @@ def test_amplitude_is_resampled_in_power(hilly, tmp_path, gdal):
         assert np.median(found[found > 0]) == pytest.approx(np.median(amplitude[amplitude > 0]), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_new_map_uses_nothing_of_the_old_one(hilly, tmp_path):
     for view in ("sigma0_db", "amplitude", "incidence"):
         mapped(hilly[0], tmp_path / "map.vrt", view, dem=hilly[1])
@@ -218,6 +226,7 @@ def test_grids_that_will_not_do(tmp_path):
         mapped(product, tmp_path / "map.vrt", res=5000)
 
 
+@pytest.mark.slow
 def test_a_map_is_the_same_however_it_is_read(hilly, tmp_path):
     vrt = mapped(hilly[0], tmp_path / "map.vrt", "sigma0_db")
     whole = read(vrt)

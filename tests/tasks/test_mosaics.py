@@ -85,6 +85,7 @@ def smooth(tmp_path_factory):
     return scene
 
 
+@pytest.mark.sweep
 @each_route
 @each_mission
 @each_ground
@@ -112,6 +113,7 @@ def test_thin_bursts_that_lie_askew_on_high_hills_leave_no_gap(res, tmp_path):
     assert np.abs(decibels(sigma0 / UNIFORM_SIGMA0)).max() < 0.05
 
 
+@pytest.mark.sweep
 @each_renderer
 @each_mission
 def test_speckle_keeps_its_mean_in_the_overlaps(renderer, mission, tmp_path):
@@ -126,6 +128,7 @@ def test_speckle_keeps_its_mean_in_the_overlaps(renderer, mission, tmp_path):
     assert decibels(np.nanmean(10 ** (overlap / 10)) / UNIFORM_SIGMA0) == pytest.approx(0, abs=0.05)
 
 
+@pytest.mark.sweep
 @each_route
 @each_mission
 @each_ground
@@ -136,6 +139,7 @@ def test_reflectors_in_overlaps_lie_in_their_places(route, mission, hills_m, tmp
     assert_located(path, scene, within_px=0.25)
 
 
+@pytest.mark.sweep
 @each_route
 @each_mission
 def test_complex_samples_are_cut_at_mid_overlap_and_never_blended(route, mission, smooth, tmp_path):
@@ -179,6 +183,7 @@ def test_terrain_views_and_layers_cover_the_scene(route, mission, smooth, tmp_pa
     assert np.abs(decibels(read(flattened)[is_inside] / expected[is_inside])).max() < 0.1
 
 
+@pytest.mark.slow
 @each_renderer
 def test_a_box_keeps_only_its_bursts_and_is_part_of_the_whole_map(renderer, smooth, tmp_path):
     scene = smooth("terrasar", 40)
@@ -192,6 +197,7 @@ def test_a_box_keeps_only_its_bursts_and_is_part_of_the_whole_map(renderer, smoo
         assert small.read(1) == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.sweep
 @each_renderer
 def test_polarisations_are_bands_and_the_metadata_is_the_scenes(renderer, tmp_path):
     acquisition = acquisition_over(Uniform(), rows=120, cols=100)
@@ -221,6 +227,7 @@ def assert_is_of_one_image(has_data, line, sample, mission):
     assert (depth > 3).sum() > 0.85 * has_data.sum()
 
 
+@pytest.mark.sweep
 @each_route
 @each_mission
 @each_ground
@@ -230,6 +237,7 @@ def test_a_layer_is_one_image_alone(route, mission, hills_m, smooth, tmp_path):
     assert_is_of_one_image(read(path) > 0, *acquisition_pixels(path, scene.acquisition), mission)
 
 
+@pytest.mark.sweep
 @each_mission
 @each_ground
 def test_a_quicklook_is_the_map_in_grey(mission, hills_m, tmp_path):
@@ -252,6 +260,7 @@ def test_a_quicklook_is_the_map_in_grey(mission, hills_m, tmp_path):
     assert_is_of_one_image(read(picture, 4) > 0, *acquisition_pixels(same_grid, acquisition), mission)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("layer", ["VV", "layover_shadow_mask"])
 def test_a_quicklook_of_a_polarisation_or_a_terrain_layer_shows_the_whole_scene(layer, smooth, tmp_path):
     scene = smooth("terrasar", 40)

@@ -23,6 +23,7 @@ def picture(product, path, *options):
     return read(path, None)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", WRITERS)
 def test_a_quicklook_is_north_up_and_well_stretched(tmp_path, mission):
     acquisition = Acquisition(
@@ -73,6 +74,7 @@ def item_of(product, *options):
     return pystac.Item.from_dict(json.loads(done.stdout))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mission", WRITERS)
 def test_an_item_describes_the_product(products, tmp_path, mission):
     acquisition = products[mission].acquisition
@@ -96,6 +98,7 @@ def test_an_item_describes_the_product(products, tmp_path, mission):
         assert asset.extra_fields["proj:shape"] == list(rasterio.open(asset.href).shape)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("write", [terrasar.write, terrasar.write_scansar, opera.write])
 def test_a_footprint_across_180_degrees(tmp_path, write):
     scene = Scene(179.9995, -17)

@@ -44,6 +44,7 @@ def schema_errors(item):
     ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_item_is_valid_and_has_something_to_load(tmp_path, kind):
     item = sar_drivers.stac(written(kind, tmp_path / "in").path, tmp_path / "out")

@@ -75,6 +75,7 @@ def hilly_stack(request, four_missions, tmp_path_factory):
         return stack(tree, tmp_path_factory.mktemp("out") / request.param, dem=dem)
 
 
+@pytest.mark.slow
 def test_reflectors_of_four_missions_and_both_directions_agree_on_hills(hilly_stack):
     for band in range(1, 5):
         # Each within a quarter of a pixel of the truth, so any two within half a pixel.
@@ -82,6 +83,7 @@ def test_reflectors_of_four_missions_and_both_directions_agree_on_hills(hilly_st
         assert_calibrated(hilly_stack, HILLS, band=band)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)
 def test_other_gdals_find_the_reflectors_there_too(hilly_stack, tmp_path, gdal):
     with rasterio.open(hilly_stack) as dataset:
@@ -97,6 +99,7 @@ def test_other_gdals_find_the_reflectors_there_too(hilly_stack, tmp_path, gdal):
     assert_same_map(reduced, here, hilly_stack, gdal, rtol=0.05, share=0.98)
 
 
+@pytest.mark.sweep
 def test_bands_are_in_order_of_time_and_say_what_they_are(hilly_stack):
     assert [text[:16] for text in descriptions(hilly_stack)] == [
         f"2024-05-{day}T05:31" for day in (17, 18, 19, 20)
@@ -109,6 +112,7 @@ def test_bands_are_in_order_of_time_and_say_what_they_are(hilly_stack):
     assert tags(hilly_stack)["DEM"].endswith("dem.tif")
 
 
+@pytest.mark.sweep
 def test_the_grid_is_snapped_and_has_overviews_that_keep_the_mean(hilly_stack):
     with rasterio.open(hilly_stack) as dataset:
         in_pixels = np.array([dataset.transform.c, dataset.transform.f]) / dataset.transform.a
@@ -127,6 +131,7 @@ def test_the_grid_is_snapped_and_has_overviews_that_keep_the_mean(hilly_stack):
         assert_valid_vrt(hilly_stack)
 
 
+@pytest.mark.slow
 @both_outputs
 def test_a_flattened_stack_holds_each_products_own_map_and_does_not_warn(four_missions, tmp_path, name):
     tree, dem = four_missions
@@ -151,6 +156,7 @@ def test_each_polarisation_is_a_band_and_change_is_shown_in_the_shared_one(tmp_p
     assert {limit.text for limit in renderer.iter("minValue")} == {"-25"}
 
 
+@pytest.mark.slow
 def test_the_extent_is_the_union_or_the_intersection(tmp_path):
     products = dates(tmp_path, SMALL, later(SMALL, 1, north_m=90))
     own = []
@@ -162,6 +168,7 @@ def test_the_extent_is_the_union_or_the_intersection(tmp_path):
             assert list(dataset.bounds) == [*lower(own, axis=0)[:2], *upper(own, axis=0)[2:]]
 
 
+@pytest.mark.sweep
 @both_outputs
 @pytest.mark.parametrize("view", ["sigma0", "sigma0_db"])
 def test_frames_of_one_pass_join_into_one_band(tmp_path, name, view):
@@ -182,6 +189,7 @@ def test_frames_of_one_pass_join_into_one_band(tmp_path, name, view):
         assert overview.read_masks(1).mean() / 255 == pytest.approx((south | north).mean(), abs=0.02)
 
 
+@pytest.mark.sweep
 @both_outputs
 def test_a_scansar_date_is_one_band_of_all_its_bursts(tmp_path, name):
     scansar = terrasar.write_scansar(tmp_path, replace(SMALL, rows=160, cols=160), beams=2, bursts=2).path
@@ -207,6 +215,7 @@ def test_a_frame_outside_the_box_is_no_fault_if_its_pass_fills_the_band(tmp_path
         stack(frames, tmp_path / "other.vrt", bbox=box)
 
 
+@pytest.mark.sweep
 @both_outputs
 def test_opera_granules_keep_their_complex_samples(tmp_path, name):
     acquisitions = SMALL, later(SMALL, seconds=2.76, north_m=150), later(SMALL, 12)
@@ -214,7 +223,8 @@ def test_opera_granules_keep_their_complex_samples(tmp_path, name):
         simulate("opera", tmp_path / f"in{n}", one, seed=n, spacing_m=(5, 10))
         for n, one in enumerate(acquisitions)
     ]
-    out = stack([granule.path for granule in granules], tmp_path / name, view="complex")
+    with pytest.warns(SarWarning, match="stack each burst apart"):
+        out = stack([granule.path for granule in granules], tmp_path / name, view="complex")
     joined, second = read(out, None)
     valid = [stored(granule)[np.nan_to_num(stored(granule)) != 0] for granule in granules]
     np.testing.assert_array_equal(second[np.isfinite(second)], valid[2])
@@ -411,16 +421,10 @@ def test_two_deliveries_of_one_take_are_never_blended(name, tmp_path):
     assert (np.nan_to_num(first) != np.nan_to_num(second)).any()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("layer", ["VV", "layover_shadow_mask"])
 def test_a_stack_takes_the_layers_of_a_scansar_that_export_takes(layer, tmp_path):
     product = terrasar.write_scansar(tmp_path, SMALL, beams=2, bursts=2).path
     request = {"layer": layer, "dem": write_dem(tmp_path / "dem.tif", Scene()), "res": 10}
     alone = sar_drivers.export(product, tmp_path / "alone.tif", **request)
     np.testing.assert_array_equal(read(stack([product], tmp_path / "stack.tif", **request)), read(alone))
-
-
-def test_a_complex_stack_of_joined_bursts_warns_of_its_seam(tmp_path):
-    bursts = [later(SMALL, days, 2.76 * burst, 100 * burst) for days in (0, 12) for burst in (0, 1)]
-    products = dates(tmp_path, *bursts, mission="opera", spacing_m=(5, 10))
-    with pytest.warns(SarWarning, match="stack each burst apart"):
-        stack(products, tmp_path / "stack.vrt", view="complex")

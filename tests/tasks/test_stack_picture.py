@@ -37,6 +37,7 @@ def colours_at(picture, grid, places, reach=1):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "view"), [("stack.vrt", "sigma0_db"), ("stack.tif", "sigma0")])
 def test_what_darkened_is_red_what_brightened_is_cyan_and_the_rest_is_grey(
     demo, two_dates, tmp_path, name, view
@@ -56,6 +57,7 @@ def test_what_darkened_is_red_what_brightened_is_cyan_and_the_rest_is_grey(
     assert (alpha[0, 0], alpha[len(alpha) // 2].max()) == (0, 255)
 
 
+@pytest.mark.slow
 def test_a_list_of_products_is_drawn_as_their_stack(two_dates, tmp_path):
     stacked = quicklook(stack(two_dates, tmp_path / "stack.tif", res=15), tmp_path / "stack.png")
     direct = quicklook(two_dates, tmp_path / "direct.png", res=15)
@@ -63,6 +65,7 @@ def test_a_list_of_products_is_drawn_as_their_stack(two_dates, tmp_path):
     assert 95 < max(read(quicklook(two_dates, tmp_path / "small.png", size=100)).shape) <= 100
 
 
+@pytest.mark.slow
 def test_a_flattened_picture_has_the_stretch_of_the_styles(demo, tmp_path):
     options = {"view": "gamma0_terrain", "dem": demo / "sar-demo/dem.tif", "res": 10}
     picture = quicklook(demo / "sar-demo/capella", tmp_path / "flat.png", **options)
@@ -88,6 +91,7 @@ def test_three_dates_are_red_green_and_blue_and_of_more_the_first_is_shown(tmp_p
         quicklook(three, tmp_path / "other.png", view="gamma0")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("view", ["complex", "amplitude", "incidence", "sigma0_denoised"])
 def test_other_views_are_drawn(products, tmp_path, view):
     out = stack(products["opera"].path, tmp_path / "stack.vrt", view=view)

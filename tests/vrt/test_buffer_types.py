@@ -1,50 +1,39 @@
-"""No view depends on the type of the reader's buffer. That of `gdallocationinfo` is complex."""
+"""No view depends on the type of the reader's buffer. That of `gdallocationinfo` is complex.
+
+`test_every_gdal.py` holds this for each view of each kind of product.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import rasterio
-from helpers import run, tool
 from helpers.checks import read
-from helpers.products import KINDS, SMALL, simulate, written
+from helpers.gdals import located_values, run_program
+from helpers.products import SMALL, simulate
 from helpers.scansar import MISSIONS, write_scansar
 
 import sar_drivers
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
 
-pytestmark = pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")]
 
 MAPPED_VIEWS = ["amplitude", "beta0", "sigma0_db", "incidence"]
-
-
-def located_values(vrt, rows, cols, *options):
-    """As (bands, pixels)."""
-    places = "".join(f"{col} {row}\n" for row, col in zip(rows, cols, strict=True))
-    done = run(tool("gdallocationinfo"), "-valonly", *options, vrt, input=places)
-    assert (done.returncode, done.stderr) == (0, "")
-    values = [complex(word.replace("+-", "-").replace("i", "j")) for word in done.stdout.split()]
-    return np.reshape(values, (len(rows), -1)).T
 
 
 def assert_reads_as_in_its_own_type(vrt):
     """On a lattice that takes in the rim, where there is fill."""
     copy = vrt.with_suffix(".tif")
-    assert run(tool("gdal_translate"), vrt, copy).returncode == 0
+    run_program("system", "gdal_translate", vrt, copy)
     pixels = read(copy, None)
     lines = (np.linspace(0, size - 1, 9).astype(int) for size in pixels.shape[1:])
     rows, cols = np.reshape(np.meshgrid(*lines), (2, -1))
-    found = located_values(vrt, rows, cols)
+    found = located_values("system", vrt, rows, cols)
     np.testing.assert_allclose(found, pixels[:, rows, cols], rtol=1e-3, atol=1e-6, err_msg=vrt.name)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_every_view_of_every_kind(tmp_path, kind):
-    for vrt in sar_drivers.write_vrts(written(kind, tmp_path / "in").path, tmp_path / "vrt"):
-        assert_reads_as_in_its_own_type(vrt)
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("pixel_type", ["RE16I_IM16I", "RE32F_IM32F", "AMP8I_PHS8I"])
 def test_a_sicd_with_valid_data(tmp_path, pixel_type):
     diamond = [(0, 30), (35, 59), (69, 30), (35, 0)]
@@ -59,9 +48,10 @@ def test_an_overview(tmp_path):
     with rasterio.open(vrt, overview_level=0) as overview:
         expected = overview.read(1)[125, 130]
     assert expected > 1
-    assert located_values(vrt, [250], [260], "-overview", 1).item() == pytest.approx(expected)
+    assert located_values("system", vrt, [250], [260], "-overview", 1).item() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mission", MISSIONS)
 def test_a_mosaic_of_bursts(tmp_path, mission):
     made = write_scansar(mission, tmp_path / "in", Acquisition(rows=120, cols=120))
@@ -70,6 +60,7 @@ def test_a_mosaic_of_bursts(tmp_path, mission):
         assert_reads_as_in_its_own_type(vrt)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("view", MAPPED_VIEWS)
 def test_a_stack_that_joins_two_frames(tmp_path, view):
     south = replace(SMALL, rows=200)

@@ -41,6 +41,7 @@ def converted(folder, stored, **storage):
     return {view: moved / "vrt" / path.name for (_, view), path in vrts.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["<i2", ">i2", "<f4", ">f4", "<f2", "i1"])
 def test_pairs_of_i_and_q(tmp_path, dtype):
     stored = (
@@ -56,6 +57,7 @@ def test_pairs_of_i_and_q(tmp_path, dtype):
     assert_same_on_every_gdal(*everything)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("dtype", ["<u2", ">u2", "u1", "<f4", ">f4", "<c8", ">c8"])
 def test_two_dimensions(tmp_path, dtype):
     stored = (speckle() @ [1, 1j] if "c" in dtype else np.abs(speckle()[..., 0]) % 255 + 1).astype(dtype)

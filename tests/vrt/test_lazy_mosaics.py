@@ -101,6 +101,7 @@ def test_overviews_keep_reflectors_in_their_places(stored, tmp_path):
     assert_located(tmp_path / "level.tif", scene, within_px=0.25 if stored else 0.5)
 
 
+@pytest.mark.slow
 def test_a_neighbour_fills_in_where_a_swath_has_no_data_before_mid_overlap(tmp_path):
     product = write_without_speckle("cosmo", tmp_path / "product", LEVEL).path
     with h5py.File(product, "r+") as file:
@@ -133,6 +134,7 @@ def test_bursts_are_joined_only_where_their_annotation_puts_them(uniform):
     assert sizes(replace(product, layers=(*others, slow)))[-1] == 1
 
 
+@pytest.mark.slow
 def test_a_mosaic_moves_checks_and_renews(tmp_path):
     scene = Marked(hills_m=40, pixels=REFLECTOR_PIXELS["terrasar"])
     product = write_scansar("terrasar", tmp_path / "here/product", acquisition_over(scene)).path
@@ -159,6 +161,7 @@ def test_renewal_leaves_nothing_of_a_complex_mosaic(uniform, tmp_path):
     assert tags(tmp_path / "map.vrt")["BURST"] == "2"
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("layer", [None, "VV"])
 def test_open_gives_the_whole_scene(layer, uniform):
     for _ in range(2):  # the second comes from the cache

@@ -78,6 +78,7 @@ def projected_dem(path, scene, epsg):
     return write_grid(path, heights, from_origin(x - 2010, y + 2010, 30, 30), f"EPSG:{epsg}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lon", "dem_epsg", "options"),
     [
@@ -106,6 +107,7 @@ def test_tables_give_the_map_of_gdals_own_rpc_and_dem(tmp_path, monkeypatch, lon
     assert np.quantile(np.abs(tiled[both] / expected[both] - 1), 0.99) < 0.003
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("res", [None, 20])
 def test_nothing_beside_a_void_is_displaced(hilly, tmp_path, res):
     with rasterio.open(hilly[1]) as source:

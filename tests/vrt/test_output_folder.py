@@ -87,6 +87,7 @@ def test_another_product_of_the_same_name_is_refused(product, out, tmp_path):
         write_vrts(simulate("cosmo", tmp_path / "other", SMALL, seed=1).path, out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mission", WRITERS)
 def test_statistics_leave_the_product_alone_and_the_vrts_right(tmp_path, out, mission):
     simulated = simulate(mission, tmp_path / "in", SMALL)
@@ -101,6 +102,7 @@ def test_statistics_leave_the_product_alone_and_the_vrts_right(tmp_path, out, mi
     assert write_vrts(simulated.path, out, georef="rpc") == vrts
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("is_second_run", [False, True])
 def test_a_full_disk_changes_nothing(product, out, is_second_run):
     if is_second_run:
@@ -122,6 +124,7 @@ def test_a_full_disk_changes_nothing(product, out, is_second_run):
     assert out.exists() == is_second_run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("renames", [0, 1])
 def test_a_killed_first_run_leaves_no_folder(product, out, renames):
     assert (
@@ -133,6 +136,7 @@ def test_a_killed_first_run_leaves_no_folder(product, out, renames):
     assert sorted(os.listdir(out.parent)) == ["in", "out"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("renames", [1, 2, 4, 9])
 def test_a_killed_second_run_leaves_every_vrt_whole(product, out, renames):
     vrts = write_vrts(product.path, out)
@@ -163,6 +167,7 @@ def repack(path):
         file.create_dataset("S01/SBI", data=samples, chunks=(9, 9, 2)).attrs.update(attributes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("harm", "phrase"),
     [
@@ -191,6 +196,7 @@ def test_check_tells_what_is_wrong_and_its_remedy_works(product, out, harm, phra
     assert tags(vrts["HH", "complex"])["SCENE_HEIGHT"] == "70.0"
 
 
+@pytest.mark.slow
 def test_check_sees_an_edit_that_the_fingerprint_misses(tmp_path, out):
     path = simulate("iceye", tmp_path / "in", SMALL).path
     with h5py.File(path, "r+") as file:
@@ -205,6 +211,7 @@ def test_check_sees_an_edit_that_the_fingerprint_misses(tmp_path, out):
     assert tags(write_vrts(path, out)[0], "SOURCES")["SOURCE_1_FINGERPRINT"] == fingerprint
 
 
+@pytest.mark.slow
 def test_check_of_a_lost_product_and_of_a_folder_without_vrts(product, out):
     write_vrts(product.path, out)
     product.path.unlink()
@@ -212,6 +219,7 @@ def test_check_of_a_lost_product_and_of_a_folder_without_vrts(product, out):
     assert_one_error(cli("check", product.path.parent), "holds no VRTs")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("is_first", [True, False])
 def test_a_run_that_another_overtakes_starts_again(product, out, monkeypatch, is_first):
     if not is_first:

@@ -21,6 +21,7 @@ def as_versions_up_to_0_2():
     return mock.patch("sar_drivers.model.product._SECOND_EXTENSION", "$^")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_name_has_no_extension(tmp_path, kind):
     path = written(kind, tmp_path / "in").path
@@ -62,6 +63,7 @@ def test_a_cached_view_under_the_earlier_name_is_renewed(tmp_path):
         assert renewed.tags()["SAR_PRODUCT"] == TIFF_DELIVERY
 
 
+@pytest.mark.slow
 def test_the_default_folder_has_the_products_name_unless_the_earlier_one_is_there(tmp_path):
     path = written("cosmo-tiff", tmp_path / "in").path
     (listed,) = json.loads(cli("vrt", path, "--view", "sigma0", "--json").stdout)

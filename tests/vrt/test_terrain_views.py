@@ -66,6 +66,7 @@ def some_pixels(grid, step=11):
     return np.meshgrid(*(np.r_[0:size:step, size - 1] for size in (grid.rows, grid.cols)), indexing="ij")
 
 
+@pytest.mark.slow
 def test_the_stored_view_follows_the_closed_form_on_hills(gentle):
     row, col = some_pixels(gentle.grid)
     expected = closed_form(gentle.product, gentle.grid, gentle.surface, row, col)
@@ -79,6 +80,7 @@ def test_the_stored_view_follows_the_closed_form_on_hills(gentle):
     assert not read(gentle.vrts["layover_shadow_mask"]).any()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in GEOCODED])
 def test_on_level_ground_every_kind_of_product_has_its_plain_gamma0(kind, tmp_path):
     path = written(kind, tmp_path / "in").path
@@ -97,6 +99,7 @@ def warnings_allowed():
     return warnings.catch_warnings(action="ignore", category=SarWarning)
 
 
+@pytest.mark.slow
 def test_both_renderers_and_every_gdal_agree(steep, tmp_path):
     for name in ("gamma0_terrain", "gamma0_terrain_db", *LAYERS):
         asked = {"layer": name} if name in LAYERS else {"view": name}
@@ -119,6 +122,7 @@ def computed(scene, **fields):
     return rendered(plan_of(scene, **fields))[0]
 
 
+@pytest.mark.slow
 def test_a_window_has_the_values_of_the_whole(steep):
     window = Window(301, 97, 411, 333)
     whole = read(steep.vrts["gamma0_terrain"])[301:712, 97:430]
@@ -162,6 +166,7 @@ def at_every_level(path):
             yield dataset.read(1)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("stored", [False, True])
 def test_no_masked_pixel_leaks_into_an_overview(glaring, steep, stored, tmp_path):
     (vrt,) = sar_drivers.write_vrts(
@@ -213,6 +218,7 @@ def test_no_masked_pixel_leaks_into_a_map(glaring, steep, res, tmp_path):
     np.testing.assert_allclose(looked[looked > 0], 1, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_decibels_on_a_map_are_those_of_the_linear_map(gentle, tmp_path):
     for write, suffix in ((sar_drivers.export, "tif"), (sar_drivers.geocode, "vrt")):
         linear, in_db = (
@@ -223,6 +229,7 @@ def test_decibels_on_a_map_are_those_of_the_linear_map(gentle, tmp_path):
         np.testing.assert_allclose(in_db[linear > 0], decibels(linear[linear > 0]), atol=1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("res", "within_deg"), [(10, 0.6), (2, 0.7)])
 @pytest.mark.parametrize(("write", "suffix"), [(sar_drivers.export, "tif"), (sar_drivers.geocode, "vrt")])
 def test_local_incidence_on_a_map_is_that_of_the_ground_even_in_layover(
@@ -244,6 +251,7 @@ def test_local_incidence_on_a_map_is_that_of_the_ground_even_in_layover(
     assert tags(path)["DEM"] == str(steep.dem)
 
 
+@pytest.mark.slow
 def test_a_map_of_a_box_has_the_values_of_the_whole_map(gentle, tmp_path):
     lon, lat = gentle.surface.lon, gentle.surface.lat
     options = {"view": "gamma0_terrain", "dem": gentle.dem, "res": 5}
@@ -275,6 +283,7 @@ def test_the_layers_are_labelled_as_operas_are(steep):
     assert -0.2 < np.nanmax(read(steep.vrts["los_north"])) < -0.05
 
 
+@pytest.mark.slow
 def test_metadata_names_the_dem_the_geoid_and_the_method(gentle, tmp_path):
     dem = gentle.surface.write(tmp_path / "orthometric.tif", crs="EPSG:4326", less_m=47)
     geoid = write_grid(tmp_path / "geoid.tif", np.full((9, 9), 47, "f4"), rasterio.Affine(1, 0, 7, 0, -1, 48))
@@ -338,6 +347,7 @@ def test_a_dem_that_is_too_small_is_refused_and_leaves_nothing(gentle, tmp_path)
     assert list(tmp_path.iterdir()) == [dem]
 
 
+@pytest.mark.slow
 def test_each_burst_has_its_own_terrain_and_only_those_asked_for_are_computed(tmp_path):
     product = read_product(terrasar.write_scansar(tmp_path, SMALL).path)
     bursts = [layer for layer in product.layers if not layer.is_preview]
@@ -414,6 +424,7 @@ def test_a_folder_moves_with_its_dem_and_a_further_view_reuses_the_factor(tmp_pa
     assert [file.stat().st_ino for file in moved.rglob("*_terrain_factor_*")] == [stored_as]
 
 
+@pytest.mark.slow
 def test_open_and_quicklook_show_the_flattened_map(gentle, tmp_path):
     options = {"view": "gamma0_terrain_db", "dem": gentle.dem, "res": 10}
     with sar_drivers.open(gentle.path, **options) as dataset:

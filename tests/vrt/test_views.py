@@ -68,6 +68,7 @@ def truth():
     }
 
 
+@pytest.mark.slow
 def test_every_view_follows_its_formula(wide, truth):
     for view, expected in truth.items():
         floor = {"sigma0_db": 1e-3, "sigma0_denoised": 3e-7}.get(view, 0)
@@ -160,6 +161,7 @@ def test_the_tables_and_the_profile_hold_the_factors(wide, truth):
     assert float(calibration["K"]) == GAIN
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("lon", "lat"), [(11.25, 43.5), (179.999, -17), (-180, 65), (-60, -84)])
 @pytest.mark.parametrize(("ascending", "side"), [(True, "right"), (False, "left")])
 def test_reflectors_land_on_their_place_and_gcps_agree(tmp_path, lon, lat, ascending, side):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
-from helpers import assert_one_error, cli
+from helpers import assert_one_error, cli, cli_process
 from helpers.checks import read, tags
 from helpers.products import SMALL, assert_same_samples, simulate, written
 from helpers.web_server import serving
@@ -126,11 +126,12 @@ def test_a_path_over_the_limit_is_refused_with_its_length(product, tmp_path, mon
     assert sorted(os.listdir(tmp_path)) == ["in", longest.name]
 
 
+@pytest.mark.slow
 def test_piped_output_holds_any_name(product, tmp_path):
     path = product.path.rename(tmp_path / "雷达 Łódź.h5")
     write_vrts(path, tmp_path / "out", views="sigma0")
     assert "雷达 Łódź" in cli("info", path).stdout
-    narrow = cli(
+    narrow = cli_process(
         "check", tmp_path / "out", env=os.environ | {"PYTHONIOENCODING": "cp1252"}, encoding="cp1252"
     )
     assert (narrow.returncode, narrow.stdout) == (0, "ok     \\u96f7\\u8fbe \\u0141ód\\u017a\n")

@@ -52,6 +52,7 @@ def test_the_cache_is_renewed_while_it_is_being_read(product, options):
             np.testing.assert_array_equal(renewed.read(1), before)
 
 
+@pytest.mark.slow
 def test_a_damaged_entry_is_mended_while_a_program_without_a_lease_reads_it(product):
     with sar_drivers.open(product.path, "complex") as dataset:
         vrt = dataset.name

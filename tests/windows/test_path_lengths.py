@@ -53,6 +53,7 @@ def downloads(hilly, tmp_path):
     return shutil.copy(product, tmp_path / f"{LONGEST_NAME}.h5"), dem
 
 
+@pytest.mark.slow
 def test_a_first_and_a_second_run_beside_the_product(downloads, tmp_path):
     product, dem = downloads
     with within_the_limit(tmp_path, DOWNLOADS):
@@ -60,6 +61,7 @@ def test_a_first_and_a_second_run_beside_the_product(downloads, tmp_path):
             sar_drivers.write_vrts(product, tmp_path / f"{LONGEST_NAME}_vrt", **options)
 
 
+@pytest.mark.slow
 def test_a_product_that_explorer_has_unpacked_into_a_folder_of_its_own_name(tmp_path_factory):
     tmp_path = tmp_path_factory.mktemp("d")  # short, for this test's own sake on Windows
     name = "TSX1_SAR__SSC______SM_S_SRA_20240517T053112_20240517T053112"

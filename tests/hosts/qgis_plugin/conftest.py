@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import rasterio.shutil
-from helpers import cli
+from helpers import cli, cli_process
 from helpers.copernicus import Mirror
 from helpers.maps import write_grid
 from helpers.products import WRITERS, simulate
@@ -78,7 +78,7 @@ def machine(release, tmp_path_factory):
 @pytest.fixture(scope="session")
 def first_day(machine, data, plugin_zip):
     variables = os.environ | {"SAR_DRIVERS_CACHE": str(machine.home / "earlier cache")}
-    cached = cli("path", data.products["cosmo"], "--view", "sigma0_db", env=variables).stdout.strip()
+    cached = cli_process("path", data.products["cosmo"], "--view", "sigma0_db", env=variables).stdout.strip()
     corner = Affine(4, 0, EXTENT[0], 0, -4, EXTENT[3])
     etrs89 = write_grid(data.folder / "etrs89.tif", np.ones((300, 300), "uint8"), corner, "EPSG:25832")
     return machine.desktop(

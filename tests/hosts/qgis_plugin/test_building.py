@@ -11,7 +11,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from helpers import assert_one_error, cli, run
+from helpers import assert_one_error, cli, cli_process, run
 from helpers.checks import tags
 from helpers.qgis import PLUGIN
 
@@ -58,7 +58,7 @@ def test_an_installed_wheel_builds_the_same_zip(plugin_zip, tmp_path):
     (site / "sar_drivers-1.dist-info").mkdir()
     lines = ["Name: sar-drivers", "Version: 1", *(f"Requires-Dist: {line}" for line in requirements)]
     (site / "sar_drivers-1.dist-info/METADATA").write_text("\n".join(lines))
-    built = cli("install-plugin", "qgis", "--zip", tmp_path / "again.zip", cwd=site)
+    built = cli_process("install-plugin", "qgis", "--zip", tmp_path / "again.zip", cwd=site)
     assert (tmp_path / "again.zip").read_bytes() == plugin_zip.read_bytes(), built.stderr
     assert "numpy>=2.0" in requirements
 
@@ -71,12 +71,13 @@ def test_only_our_own_zip_is_replaced(plugin_zip, tmp_path):
     assert cli("install-plugin", "gdal", "--zip", tmp_path / "driver.zip").returncode == 2
 
 
+@pytest.mark.sweep
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere no variable moves QGIS's profiles")
 @pytest.mark.parametrize("used", [[], ["QGIS4"], ["QGIS3", "QGIS4"]])
 def test_it_is_installed_for_each_qgis_that_has_been_run(tmp_path, used):
     for name in used:
         (tmp_path / "QGIS" / name).mkdir(parents=True)
-    done = cli("install-plugin", "qgis", env=os.environ | {"XDG_DATA_HOME": str(tmp_path)})
+    done = cli_process("install-plugin", "qgis", env=os.environ | {"XDG_DATA_HOME": str(tmp_path)})
     found = sorted(tmp_path.glob("QGIS/*/profiles/default/python/plugins/*/metadata.txt"))
     assert [path.parents[5].name for path in found] == (used or ["QGIS3"])
     assert done.stdout.splitlines() == [str(path.parent) for path in found]

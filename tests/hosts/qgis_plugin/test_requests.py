@@ -57,6 +57,7 @@ def test_a_damaged_product_in_a_folder_does_not_hide_the_others(plugin, tmp_path
     assert [damaged.name in problem for problem in found["problems"]] == [True]
 
 
+@pytest.mark.slow
 def test_an_archive_may_be_packed_again_in_another_way(plugin, tmp_path):
     product = simulate("iceye", tmp_path / "in", SMALL).path
 

@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import rasterio
 from numpy.typing import ArrayLike, NDArray
 
-from sar_drivers.dem.source import read_values, reading
+from sar_drivers.dem.source import open_with_edits, read_values, reading
 from sar_drivers.dem.stored_heights import StoredHeights
 from sar_drivers.errors import redacted
 from sar_drivers.files import Location
@@ -49,7 +48,7 @@ class _OpenFile:
         with self._lock, reading(stored.name):
             # A forked process would share the file's position with its parent.
             if self._dataset is None or self._process != os.getpid():
-                self._dataset = rasterio.open(stored.opened_as)
+                self._dataset = open_with_edits(stored.opened_as)
                 self._process = os.getpid()
             return read_values(self._dataset, window)
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sar_drivers.errors import SarError, cause
 from sar_drivers.files import Location, is_virtual, locate
 from sar_drivers.files.remote.vsicurl import with_side_files
+from sar_drivers.files.side_files import unlisted_side_files
 from sar_drivers.geometry import Floats
 from sar_drivers.raster.gdal import quiet_gdal
 from sar_drivers.raster.geobox import GeoBox
@@ -33,7 +34,7 @@ def open_map(address: str, role: str) -> Any:
         name = address if address.startswith("/vsi") else with_side_files(locate(address).gdal_name)
     try:
         with quiet_gdal():
-            dataset = rasterio.open(name)
+            dataset = open_with_edits(name)
     except rasterio.RasterioIOError as error:
         problem = cause(error) if is_virtual(name) or os.path.exists(name) else "no such file"
         if _SUBDATASET.match(address):
@@ -45,6 +46,14 @@ def open_map(address: str, role: str) -> Any:
     return dataset
 
 
+def open_with_edits(name: str) -> Any:
+    """QGIS and `gdal_edit` may put a raster's CRS, place or nodata value into an `.aux.xml` beside it."""
+    with rasterio.Env(GDAL_PAM_ENABLED=is_virtual(name) or os.path.exists(f"{name}.aux.xml")):
+        dataset = rasterio.open(name)
+        _ = dataset.crs, dataset.nodatavals  # GDAL reads that file when it is first asked
+    return dataset
+
+
 def files_of(dataset: Any, window: Window | None = None) -> list[Location]:
     """A raster's own file, and the local ones that it needs under a window: a mosaic's tiles, say."""
     files = []
@@ -52,14 +61,14 @@ def files_of(dataset: Any, window: Window | None = None) -> list[Location]:
         files.append(locate(dataset.name))
     is_mosaic = window and dataset.driver == "VRT" and os.path.isfile(dataset.name)
     for name in _tiles_under(dataset, window) if window and is_mosaic else dataset.files:
-        # Statistics and overviews come and go beside a raster, and change no height.
+        # Overviews change no height, and an `.aux.xml` seldom does.
         if name == dataset.name or name.endswith((".aux.xml", ".ovr")) or not os.path.isfile(name):
             continue
         files.append(locate(name))
         if name.lower().endswith(".vrt"):
             with suppress(rasterio.RasterioIOError), rasterio.open(name) as inner:
                 files += files_of(inner)
-    return list(dict.fromkeys(files))
+    return list(dict.fromkeys([*files, *unlisted_side_files(files[:1])]))
 
 
 def _tiles_under(mosaic: Any, window: Window) -> list[str]:

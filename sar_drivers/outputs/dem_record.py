@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sar_drivers.files import Location
 from sar_drivers.files.relative import relative_address
+from sar_drivers.files.side_files import unlisted_side_files
 from sar_drivers.outputs.manifest import source_location
 
 DEM_RECORD_NAME = "terrain.json"
@@ -35,10 +36,10 @@ def changed_dems(folder: Path) -> list[Location]:
     """Not those that are gone, since the map does without them. Raises ValueError for a damaged record."""
     if not (record := folder / DEM_RECORD_NAME).exists():
         return []
-    changed = []
+    files, changed = [], []
     try:
         for entry in json.loads(record.read_bytes()):
-            file = source_location(entry["path"], folder)
+            files.append(file := source_location(entry["path"], folder))
             is_touched = file.local_path and file.is_file() and file.version() != entry["version"]
             if is_touched and (
                 not entry["digest"] or _digest(str(file.local_path), file.version()) != entry["digest"]
@@ -46,7 +47,7 @@ def changed_dems(folder: Path) -> list[Location]:
                 changed.append(file)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{record}: is damaged") from error
-    return changed
+    return changed + unlisted_side_files(files)
 
 
 @lru_cache(maxsize=128)

@@ -7,6 +7,7 @@ from pathlib import Path
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
 from sar_drivers.files.remote.vsicurl import without_signature
+from sar_drivers.files.side_files import unlisted_side_files
 from sar_drivers.model import Backscatter, Calibration, PagedRaster, Product
 from sar_drivers.model.pixels import channels_of
 from sar_drivers.outputs.manifest import (
@@ -72,7 +73,15 @@ def is_stale(manifest: Manifest, directory: Path) -> bool:
         return True
     if any(_has_arrived(source_location(name, directory)) for name in manifest.absent_files):
         return True
-    return is_unfinished(manifest, directory) or bool(lost_files(manifest, directory))
+    return is_unfinished(manifest, directory) or bool(
+        lost_files(manifest, directory) or arrived_at_dem(manifest, directory)
+    )
+
+
+def arrived_at_dem(manifest: Manifest, directory: Path) -> list[Location]:
+    return unlisted_side_files(
+        [source_location(record.path, directory) for record in manifest.terrain_sources]
+    )
 
 
 def _has_arrived(file: Location) -> bool:

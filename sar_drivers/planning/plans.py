@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sar_drivers.files import Location
+from sar_drivers.files.side_files import possible_side_files
 from sar_drivers.model import Layer, Product, RadarGrid
 from sar_drivers.planning.images import Image
 from sar_drivers.planning.recipes import Recipe, recipe_of
@@ -88,8 +89,7 @@ class Selection:
     def inputs(self) -> list[Location]:
         """Every file whose change, loss or arrival would change the result."""
         heights = self.dem.files if self.dem else ()
-        # GDAL takes a CRS or a nodata value from such a file, if there is one.
-        edits = [file.parent.child(f"{file.name}.aux.xml") for file in heights if file.local_path]
+        edits = [side for file in heights for side in possible_side_files(file)]
         return [*self.product.files, *self.product.absent_files, *heights, *edits]
 
     def as_arguments(self) -> dict[str, Any]:

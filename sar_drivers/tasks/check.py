@@ -15,7 +15,7 @@ from sar_drivers.formats import read_product
 from sar_drivers.outputs.dem_record import changed_dems
 from sar_drivers.outputs.manifest import MANIFEST_NAME, NEEDS_NAME, Manifest, SourceRecord, source_location
 from sar_drivers.outputs.ownership import MARK_ITEM, support_named_in
-from sar_drivers.outputs.status import is_unfinished, lost_files, reading_digest
+from sar_drivers.outputs.status import arrived_at_dem, is_unfinished, lost_files, reading_digest
 from sar_drivers.outputs.superseded import is_superseded
 from sar_drivers.outputs.support import RECORD_NAME, STACK_FOLDERS, recorded_files
 from sar_drivers.tasks.arguments import PathLike
@@ -163,6 +163,8 @@ def _problems(manifest: Manifest, directory: Path) -> list[str]:
             problems.append(f"{file}: the terrain views were made with it, and it is missing or has moved")
         elif (file.size(), file.fingerprint()) != (record.size, record.fingerprint):
             problems.append(f"{file}: has changed, so the terrain views are out of date; {remedy()}")
+    for file in arrived_at_dem(manifest, directory):
+        problems.append(f"{file}: is new, so the terrain views are out of date; {remedy()}")
     for name in json.loads(needs.read_bytes()) if needs.exists() else ():
         if not is_virtual(name) and not (directory / name).exists():
             what = "DEM is missing or has moved" if os.path.isabs(name) else "table of positions is missing"

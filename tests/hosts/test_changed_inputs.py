@@ -48,3 +48,39 @@ def test_dask_tells_two_states_of_a_dem_apart(inputs, tmp_path):
     after = sigma0()
     first, second = np.nan_to_num(dask.compute(before, after))
     assert (first != second).any()
+
+
+def write_beside(raster, elements):
+    raster.with_name(f"{raster.name}.aux.xml").write_text(f"<PAMDataset>{elements}</PAMDataset>")
+
+
+def test_like_has_the_grid_of_its_side_file(inputs):
+    product, request = inputs
+    with rasterio.open(request["like"]) as dataset:
+        west, step, _, north, _, _ = dataset.transform.to_gdal()
+    write_beside(request["like"], f"<GeoTransform>{west + 13},{step},0,{north},0,{-step}</GeoTransform>")
+    assert sar_drivers.open(product, "sigma0", **request).transform.c == west + 13
+
+
+def test_a_dems_side_file_counts_unless_it_holds_only_statistics(inputs, tmp_path):
+    product, request = inputs
+    request["dem"] = dem = tmp_path / "tile.tif"
+    sar_drivers.geocode(product, tmp_path / "map.vrt", **request)
+    sar_drivers.write_vrts(product, tmp_path / "vrt", dem=dem, views="gamma0_terrain")
+    sar_drivers.open(product, "sigma0", **request).close()
+    write_beside(
+        dem,
+        '<PAMRasterBand band="1"><Metadata><MDI key="STATISTICS_MEAN">120</MDI></Metadata></PAMRasterBand>',
+    )
+    assert sar_drivers.check(tmp_path) == []
+
+    write_beside(dem, '<PAMRasterBand band="1"><Offset>30</Offset></PAMRasterBand>')
+    assert [problem.startswith(f"{dem}.aux.xml") for problem in sar_drivers.check(tmp_path)] == [True, True]
+    raised = request | {"dem": write_level(tmp_path / "raised.tif", 150)}
+    for route in (
+        lambda **given: sar_drivers.open(product, "sigma0", **given),
+        lambda **given: rasterio.open(sar_drivers.export(product, tmp_path / "out.tif", **given)),
+    ):
+        np.testing.assert_allclose(route(**request).read(1), route(**raised).read(1), rtol=1e-3)
+    sar_drivers.write_vrts(product, tmp_path / "vrt", dem=dem, views="gamma0_terrain")
+    assert sar_drivers.check(tmp_path / "vrt") == []

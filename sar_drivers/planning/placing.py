@@ -10,7 +10,7 @@ from sar_drivers.errors import SarError, warn
 from sar_drivers.geometry import Floats
 from sar_drivers.geometry.footprints import is_inside
 from sar_drivers.model import MapGrid, Product
-from sar_drivers.planning.area import outside, points_near, window_seeing
+from sar_drivers.planning.area import outside, points_near, together, window_seeing
 from sar_drivers.planning.cropping import make_subset, stored_looks
 from sar_drivers.planning.ground import OnGround
 from sar_drivers.planning.images import CELL_M, MARGIN_MAP_PX, Image, with_slack
@@ -28,11 +28,12 @@ def place(scene: OnGround, geobox: GeoBox) -> MapPlan:
     """Images beside the map are dropped, and OutsideError is raised if all are."""
     selection = scene.selection
     scene_m = np.ptp(scene_bounds(scene, geobox.crs), axis=0).max() * unit_m(geobox.crs)
-    if min(geobox.pixel_m) > scene_m:
+    if min(geobox.pixel_m) > scene_m and not selection.request.like:
         raise SarError(f"{selection.file}: at this resolution the whole scene is smaller than one pixel")
     found = (_placement(*each, scene, geobox) for each in zip(selection.images, scene.points, strict=True))
     placements = tuple(filter(None, found))
     _require_data(scene, geobox, placements)
+    _warn_if_parted(scene, geobox)
     shown = replace(selection, images=tuple(placement.image for placement in placements))
     return with_incidence_on_the_map(MapPlan(**shown.as_arguments(), geobox=geobox, placements=placements))
 
@@ -81,21 +82,32 @@ def _placement(image: Image, ground: Floats, scene: OnGround, geobox: GeoBox) ->
     return Placement(image=image, subset=subset, extent=extent, scales=scales)
 
 
+def _warn_if_parted(scene: OnGround, geobox: GeoBox) -> None:
+    """A grid of the whole Earth has a seam, and an image is placed on one side of it."""
+    lon, lat = together(scene.points).T
+    if (geobox.holds(lon, lat) & ~geobox.window.holds(*geobox.scene_pixels(lon, lat))).any():
+        warn(
+            f"{scene.selection.file}: lies at both ends of the grid, and is shown only at one; "
+            "give a grid whose edge does not cut it"
+        )
+
+
 def _require_data(scene: OnGround, geobox: GeoBox, placements: Sequence[Placement]) -> None:
     """A box can lie within a scene's bounds and yet beside the scene, which lies askew."""
     selection = scene.selection
-    meets_a_frame = False
-    for placement in placements:
-        image = placement.image
-        row, col = _pixels_shown(scene, geobox, placement)
-        meets_a_frame |= bool(row.size)
-        if row.size and (
-            not scene.area or is_inside(_data_corners(selection.product, image), row, col).any()
-        ):
-            return
-    if not meets_a_frame:
+    shown = [(each.image, *_pixels_shown(scene, geobox, each)) for each in placements]
+    if not any(row.size for _, row, _ in shown):
         raise outside(selection.file)
-    warn(f"{selection.file}: the map lies in the blank margin of the image, and may hold no data")
+    if scene.area:
+        warn_if_blank(selection.product, shown)
+
+
+def warn_if_blank(product: Product, shown: Sequence[tuple[Image, Floats, Floats]]) -> None:
+    """`shown` has each image with rows and columns all over the part of it that is asked for."""
+    if not any(
+        row.size and is_inside(_data_corners(product, image), row, col).any() for image, row, col in shown
+    ):
+        warn(f"{product.main_file}: the box lies in the blank margin of the image, and may hold no data")
 
 
 def _pixels_shown(scene: OnGround, geobox: GeoBox, placement: Placement) -> tuple[Floats, Floats]:

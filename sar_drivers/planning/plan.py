@@ -13,7 +13,7 @@ from sar_drivers.planning.doubts import warn_of_images, warn_of_view
 from sar_drivers.planning.ground import lay_on_ground, read_heights, tells_no_height
 from sar_drivers.planning.images import Image, why_no_terrain
 from sar_drivers.planning.map_grid import map_grid
-from sar_drivers.planning.placing import place
+from sar_drivers.planning.placing import place, warn_if_blank
 from sar_drivers.planning.plans import ImagePlan, MapPlan, Plan, Selection
 from sar_drivers.planning.request import Request
 from sar_drivers.raster.subset import Subset
@@ -87,5 +87,6 @@ def _window_of_box(selection: Selection) -> Window | None:
     area = asked_area(request, [located], image.file)
     points = area and points_near(area, located.outline)
     if window := points and window_seeing(located, located.to_pixels(*points), stored_looks(image, request)):
+        warn_if_blank(selection.product, [(image, *located.to_pixels(*located.cropped(window).points()))])
         return window
     raise outside(image.file)

@@ -91,6 +91,8 @@ def project_scene(crs: str, lon: Floats, lat: Floats, near_x: float | None = Non
         raise SarError(f"{crs}: this CRS does not reach the scene")
     if is_geographic(crs):
         x = unwrap_longitude(x, x[0])
+        if np.ptp(x) > 180:
+            raise SarError(f"{crs}: this CRS cannot show a scene around a pole; give another, or none")
         return x if near_x is None else x + (unwrap_longitude(x.mean(), near_x) - x.mean()), y
     ground_m = np.linalg.norm(np.diff(to_ecef(lon, lat, 0), axis=0), axis=1)
     if (is_step := ground_m > 1).any():

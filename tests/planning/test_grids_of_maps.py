@@ -15,6 +15,8 @@ from rasterio.transform import Affine, from_origin
 from rasterio.warp import transform
 
 from sar_drivers import SarError, SarWarning
+from sar_drivers.raster.crs import project_scene
+from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.terrain import write_dem
@@ -122,13 +124,32 @@ def test_a_box_in_the_blank_margin_earns_a_warning(tmp_path):
         "sicd", tmp_path / "in", SMALL, valid_data=[(25, 25), (25, 65), (55, 65), (55, 25)]
     ).path
     lon, lat = map(float, planned(product, height=120).images[0].geolocation.to_lon_lat(8, 8))
-    with pytest.warns(SarWarning, match="blank margin"):
-        planned(product, height=120, res=2, bbox=(lon - 3e-5, lat - 3e-5, lon + 3e-5, lat + 3e-5))
+    for grid in ({"res": 2}, {}):
+        with pytest.warns(SarWarning, match="blank margin"):
+            planned(product, height=120, bbox=(lon - 3e-5, lat - 3e-5, lon + 3e-5, lat + 3e-5), **grid)
 
 
-def test_a_grid_whose_pixels_exceed_the_scene_is_refused(scene, tmp_path):
-    like = write_grid(tmp_path / "era5.tif", np.zeros((8, 8), "u1"), from_origin(10.125, 44.625, 0.25, 0.25))
-    assert "smaller than one pixel" in agreed(scene[0], tmp_path, dem=scene[1], like=like)
+def test_pixels_larger_than_the_scene_are_taken_only_from_a_grid_that_is_centred_on_it(scene, tmp_path):
+    def era5(west):
+        return write_grid(
+            tmp_path / "era5.tif", np.zeros((8, 8), "u1"), from_origin(west, 44.625, 0.25, 0.25)
+        )
+
+    assert agreed(scene[0], tmp_path, height=900, like=era5(10.125)).has_data.sum() == 1
+    assert "lies outside" in agreed(scene[0], tmp_path, height=900, like=era5(10.2))
+    assert "smaller than one pixel" in agreed(scene[0], tmp_path, height=900, res=25_000)
+
+
+def test_a_scene_on_the_seam_of_a_global_grid_earns_a_warning(tmp_path):
+    product = simulate("capella", tmp_path, replace(SMALL, scene=Scene(lon=180))).path
+    with pytest.warns(SarWarning, match="both ends of the grid"):
+        planned(product, height=120, like=GeoBox("EPSG:4326", (-180, 5e-4, 0, 44, 0, -5e-4), 2000, 720_000))
+    assert planned(product, height=120, like=GeoBox("EPSG:4326", (0, 5e-4, 0, 44, 0, -5e-4), 2000, 720_000))
+
+
+def test_degrees_are_refused_around_a_pole():
+    with pytest.raises(SarError, match="around a pole"):
+        project_scene("EPSG:4326", np.array([0.0, 90, 180, 270]), np.full(4, 89.99))
 
 
 def test_a_grid_whose_corners_lie_off_the_earth_is_taken(scene, tmp_path):

@@ -1,6 +1,7 @@
 """The one way out: a file is claimed, drafted in a hidden folder, and put in place whole with its style."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -61,6 +62,8 @@ class Output:
         `support_stem` may stand in for the file's in `<stem>_support`.
         """
         require_valid_name(path)
+        if path.suffix.lower() == ".vrt" and re.search(r"^\s|\\", path.name):
+            raise SarError(f"{path}: GDAL takes no backslash or leading space in this name; choose another")
         self.path = path = as_stored(path)
         self._kind = kind
         self._support_stem = support_stem or path.stem

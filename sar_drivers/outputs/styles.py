@@ -1,5 +1,6 @@
 """The QGIS style beside an output, which is replaced only while it is as we wrote it."""
 
+import glob
 import os
 import re
 import zlib
@@ -8,14 +9,14 @@ from typing import NamedTuple
 
 from sar_drivers.errors import warn
 from sar_drivers.files.staging import put_in_place
-from sar_drivers.outputs.ownership import MARK_ITEM, head_of
+from sar_drivers.outputs.ownership import head_of
 from sar_drivers.outputs.templates import render
 from sar_drivers.planning.recipes import RECIPES, is_in_decibels
 
 # Calm water to towns. A fixed stretch costs no pass over the pixels, and makes scenes comparable.
 STRETCH_DB = (-25, 3)
 _STRETCH_LINEAR = (0, 0.5)
-_STYLED_SUFFIXES = (".vrt", ".tif", ".tiff")
+_STYLED = re.compile(rb"(view|map|stack|export)-[0-9a-f]{8}<")
 _SEAL = re.compile(rb"(?s)(.*)<!-- sar-drivers ([0-9a-f]{8}) -->\n")
 _RGB = re.compile(rb'redBand="(\d+)" greenBand="(\d+)" blueBand="(\d+)"')
 
@@ -63,8 +64,8 @@ def put_style(output: Path, style: Style | None, stage: Path) -> None:
     path = output.with_suffix(".qml")
     if not is_our_style(path):
         return
-    namesakes = (output.with_suffix(suffix) for suffix in _STYLED_SUFFIXES if suffix != output.suffix.lower())
-    if other := next((each for each in namesakes if MARK_ITEM.encode() in head_of(each)), None):
+    namesakes = (each for each in path.parent.glob(f"{glob.escape(path.stem)}.*") if each.stem == path.stem)
+    if other := next((each for each in namesakes if each != output and _STYLED.search(head_of(each))), None):
         if (path.read_bytes() if path.exists() else None) not in (
             style and style.qml,
             style and style.sealed,

@@ -91,6 +91,8 @@ def _conversion(product: Product, folder: Path, height_m: float | None) -> Conve
     """All the views, with the options that the folder was converted with, if it was."""
     earlier = Manifest.find(folder, product.name)
     conversion = Conversion.of_options(earlier.options, folder) if earlier else Conversion()
+    if earlier and height_m not in (None, conversion.request.height_m):
+        warn(f"{folder}: its views move to the new height, and so do the assets of any earlier Item")
     # The folder keeps its DEM by itself, for as long as that is there.
     return replace(
         conversion, request=Request(height_m=conversion.request.height_m if height_m is None else height_m)

@@ -29,10 +29,11 @@ def test_an_export_and_a_stack_replace_only_their_own_kind(is_stack_first, produ
     assert files_below(tmp_path) == before
 
 
-def test_the_first_of_two_namesakes_keeps_its_style(product, tmp_path):
-    export(product, tmp_path / "map.tif", view="sigma0", **GRID)
+@pytest.mark.parametrize("name", ["map.tif", "map.TIF", "map.2024"])
+def test_the_first_of_two_namesakes_keeps_its_style(name, product, tmp_path):
+    export(product, tmp_path / name, view="sigma0", **GRID)
     style = (tmp_path / "map.qml").read_bytes()
-    with pytest.warns(SarWarning, match=r"in the style of map\.tif.*different names"):
+    with pytest.warns(SarWarning, match=f"in the style of {name}.*different names"):
         geocode(product, tmp_path / "map.vrt", view="sigma0_db", **GRID)
     assert (tmp_path / "map.qml").read_bytes() == style
 
@@ -47,6 +48,9 @@ def test_a_second_item_leaves_the_map_of_the_first(product, tmp_path):
     assert read(part).size < pixels.size
     assert read(whole).tobytes() == pixels.tobytes()
     assert map_of() == whole
+    with pytest.warns(SarWarning, match="assets of any earlier Item"):
+        stac(product, tmp_path, res=10, height=500)
+    assert read(whole).tobytes() == pixels.tobytes()
 
 
 def test_a_map_may_have_a_name_that_xml_escapes(product, tmp_path):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sar_drivers.errors import warn
 from sar_drivers.files.staging import put_in_place
-from sar_drivers.outputs.ownership import head_of
+from sar_drivers.outputs.ownership import COLOUR_BANDS, head_of
 from sar_drivers.outputs.templates import render
 from sar_drivers.planning.recipes import RECIPES, is_in_decibels
 
@@ -17,6 +17,7 @@ from sar_drivers.planning.recipes import RECIPES, is_in_decibels
 STRETCH_DB = (-25, 3)
 _STRETCH_LINEAR = (0, 0.5)
 _STYLED = re.compile(rb"(view|map|stack|export)-[0-9a-f]{8}<")
+_SHOWN = re.compile(rb'"(SAR_VIEW|SAR_LAYER|%b)">([^<]*)' % COLOUR_BANDS.encode())
 _SEAL = re.compile(rb"(?s)(.*)<!-- sar-drivers ([0-9a-f]{8}) -->\n")
 _RGB = re.compile(rb'redBand="(\d+)" greenBand="(\d+)" blueBand="(\d+)"')
 
@@ -59,13 +60,16 @@ def is_our_style(path: Path) -> bool:
 def put_style(output: Path, style: Style | None, stage: Path) -> None:
     """Put `style` beside `output`, by way of the folder `stage`. None removes ours.
 
-    QGIS drops the extension to find a style, so `a.tif` and `a.vrt` share one. The first keeps it.
+    QGIS drops the extension to find a style, so `a.tif` and `a.vrt` share one. If they show different
+    things, the first keeps it.
     """
     path = output.with_suffix(".qml")
     if not is_our_style(path):
         return
-    namesakes = (each for each in path.parent.glob(f"{glob.escape(path.stem)}.*") if each.stem == path.stem)
-    if other := next((each for each in namesakes if each != output and _STYLED.search(head_of(each))), None):
+    beside = (each for each in path.parent.glob(f"{glob.escape(path.stem)}.*") if each.stem == path.stem)
+    namesakes = {each: head for each in beside if each != output and _STYLED.search(head := head_of(each))}
+    shown = set(_SHOWN.findall(head_of(output)))
+    if other := next((each for each, head in namesakes.items() if set(_SHOWN.findall(head)) != shown), None):
         if (path.read_bytes() if path.exists() else None) not in (
             style and style.qml,
             style and style.sealed,
@@ -76,7 +80,8 @@ def put_style(output: Path, style: Style | None, stage: Path) -> None:
             )
         return
     if style is None:
-        path.unlink(missing_ok=True)
+        if not namesakes:
+            path.unlink(missing_ok=True)
         return
     staged = stage / "style.qml"
     staged.write_bytes(style.sealed)

@@ -38,6 +38,13 @@ def test_the_first_of_two_namesakes_keeps_its_style(name, product, tmp_path):
     assert (tmp_path / "map.qml").read_bytes() == style
 
 
+def test_namesakes_that_show_the_same_share_a_style(product, tmp_path):
+    export(product, tmp_path / "map.tif", view="amplitude", **GRID)
+    style = (tmp_path / "map.qml").read_bytes()
+    geocode(product, tmp_path / "map.vrt", view="amplitude", **GRID)
+    assert (tmp_path / "map.qml").read_bytes() == style
+
+
 def test_a_second_item_leaves_the_map_of_the_first(product, tmp_path):
     def map_of(**request):
         return stac(product, tmp_path, **GRID, **request)["assets"]["HH_sigma0_map"]["href"]

@@ -296,7 +296,7 @@ def test_metadata_names_the_dem_the_geoid_and_the_method(gentle, tmp_path):
         sar_drivers.export(
             gentle.path, tmp_path / "map.tif", view="gamma0_terrain", res=20, looks=2, **options
         ),
-        mapped(gentle.path, tmp_path / "map.vrt", layer="los_east", **options),
+        mapped(gentle.path, tmp_path / "east.vrt", layer="los_east", **options),
     ):
         items = tags(path)
         assert items["DEM"] == str(dem)

@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from sar_drivers.geocoding.kept_cells import KeptCells, kept_shape
 from sar_drivers.geocoding.kernel import Kernel
 from sar_drivers.geocoding.mosaic import mosaic
@@ -22,11 +20,9 @@ from sar_drivers.radiometry.despeckle import LeeFilter
 from sar_drivers.radiometry.speckle import equivalent_looks
 from sar_drivers.radiometry.views import view_raster
 from sar_drivers.raster.pyramid import Pyramid, pyramids
-from sar_drivers.raster.raster import Raster
+from sar_drivers.raster.raster import Raster, keep_freed_memory
 from sar_drivers.raster.subset import Subset
 from sar_drivers.raster.window import Looks, overview_factors
-
-_LARGEST_KEPT_BYTES = 31 << 20
 
 
 def render(plan: Plan, files: OpenFiles, bands: Sequence[int] | None = None) -> Raster:
@@ -58,7 +54,7 @@ def activity(plan: Plan) -> str:
 
 def _linear(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None) -> Raster:
     """In the view in which pixels are averaged: sigma0 for sigma0_db, say."""
-    _keep_freed_memory()
+    keep_freed_memory()
     if isinstance(plan := plans[0], ImagePlan):
         chosen = _bands(plan, plan.image, bands)
         return Raster.stacked(
@@ -99,11 +95,3 @@ def _lee(plan: Plan, band: Band, cells: Subset, cells_a_pixel: Looks) -> LeeFilt
         return None
     looks = equivalent_looks(plan.product, band.layer, cells.coarsened(cells_a_pixel).looks)
     return LeeFilter(plan.request.despeckle, looks, cells_a_pixel)
-
-
-def _keep_freed_memory() -> None:
-    """glibc gives large blocks back to the system, unless it has seen a larger one freed.
-
-    Faulting the pages of each block's arrays in again would take a quarter of the time.
-    """
-    np.empty(_LARGEST_KEPT_BYTES, np.uint8)

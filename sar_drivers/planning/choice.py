@@ -9,10 +9,12 @@ from sar_drivers.planning.catalogue import Catalogue
 from sar_drivers.planning.plans import Selection
 from sar_drivers.planning.recipes import is_made_from_power
 from sar_drivers.planning.request import Request
+from sar_drivers.raster.raster import keep_freed_memory
 
 
 def choose(product: Product, request: Request) -> Selection:
     """By default sigma0; failing that the amplitude, with a warning; failing that the data."""
+    keep_freed_memory()  # before the tables of hundreds of bursts are sampled
     if request.looks != (1, 1) and request.view == "complex":
         raise SarError(
             f"{product.main_file}: complex samples cannot be averaged; take --looks of amplitude or sigma0"

@@ -22,6 +22,7 @@ NUMBERS = {
 }  # fmt: skip
 #: The side of the tiles of the GeoTIFFs that we write.
 TILE = 256
+_LARGEST_KEPT_BYTES = 31 << 20
 
 
 def numpy_dtype(dtype: str) -> np.dtype[np.generic]:
@@ -113,3 +114,11 @@ def is_data(values: Array, nodata: float | None) -> NDArray[np.bool_]:
     if nodata is not None and not isnan(nodata):
         is_valid &= values != nodata
     return is_valid
+
+
+def keep_freed_memory() -> None:
+    """glibc gives large blocks back to the system, unless it has seen a larger one freed.
+
+    Faulting the pages of each block's or table's arrays in again would take a quarter of the time.
+    """
+    np.empty(_LARGEST_KEPT_BYTES, np.uint8)

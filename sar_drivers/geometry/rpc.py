@@ -19,8 +19,11 @@ _POWERS = np.array([[int(power) for power in term] for term in (
 
 def terms(lon: Floats, lat: Floats, height: Floats) -> Floats:
     """The 20 monomials of normalised coordinates, along a new last axis."""
-    x, y, z = (np.stack([np.ones_like(v), v, v * v, v * v * v], axis=-1) for v in (lon, lat, height))
-    return np.asarray(x[..., _POWERS[:, 0]] * y[..., _POWERS[:, 1]] * z[..., _POWERS[:, 2]])
+    x, y, z = lon, lat, height
+    xy, xx, yy, zz = x * y, x * x, y * y, z * z
+    quadratic = np.ones_like(x), x, y, z, xy, x * z, y * z, xx, yy, zz
+    cubic = xy * z, xx * x, x * yy, x * zz, xx * y, yy * y, y * zz, xx * z, yy * z, zz * z
+    return np.moveaxis(np.array([*quadratic, *cubic]), 0, -1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -14,8 +14,7 @@ def geojson_polygon(ring: Floats) -> dict[str, Any]:
         pole, seam = np.copysign(90, ring[0, 1]), np.interp(180, ring[:, 0], ring[:, 1], period=360)
         wrapped = sorted(zip(unwrap_longitude(ring[:, 0], 0).tolist(), ring[:, 1].tolist(), strict=True))
         ring = np.array([(-180, seam), *wrapped, (180, seam), (180, pole), (-180, pole)])
-    lon, lat = (ring - ring[0]).T
-    if (lon * np.roll(lat, -1) - np.roll(lon, -1) * lat).sum() < 0:
+    if signed_area(ring) < 0:
         ring = ring[::-1]
     parts = []
     for shift in (-360, 0, 360):
@@ -42,6 +41,12 @@ def _clip(ring: Floats, meridian: float) -> Floats:
 def frame_corners(rows: int, cols: int) -> Floats:
     """Lines and pixels from the outer corner of a raster."""
     return np.array([(0, 0), (0, cols), (rows, cols), (rows, 0)], np.float64)
+
+
+def signed_area(ring: Floats) -> float:
+    """Positive if the ring runs anticlockwise."""
+    x, y = (ring - ring[0]).T
+    return float((x * np.roll(y, -1) - np.roll(x, -1) * y).sum() / 2)
 
 
 def is_inside(ring: Floats, x: Floats, y: Floats) -> np.ndarray:

@@ -32,11 +32,7 @@ class SeenFromOrbit(SensorModel):
         points = to_ecef(*self.to_ground(row, col, height), height)
         if self.staring_s is not None:
             return self.track.state(self.staring_s)[0] - points
-        time_s = np.full(row.shape, self.track.middle_s)
-        # Each round gains a digit, since the track curves little.
-        for _ in range(8):
-            position, velocity = self.track.state(time_s)
-            time_s = time_s + dot(points - position, velocity) / dot(velocity, velocity)
+        time_s, _ = self.track.closest_approach(points, self.track.middle_s)
         return self.track.state(time_s)[0] - points
 
 

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sar_drivers.geometry import Floats
-from sar_drivers.geometry.footprints import convex_hull, frame_corners
+from sar_drivers.geometry.footprints import convex_hull, frame_corners, signed_area
 from sar_drivers.model import Layer, Quantity
 from sar_drivers.model.area import Area
 from sar_drivers.model.pixels import Pixels, channels_of
@@ -34,7 +34,7 @@ def data_corners(layer: Layer) -> Floats:
 def _corners(pixels: Pixels, shape: Shape, valid: Area | None) -> Floats:
     area = valid or channels_of(pixels)[0].imaged
     corners = _around_area(area) if area and area.size else _around_probed_lines(pixels, shape)
-    if corners is None or _size(corners) >= _NEARLY_WHOLE * shape[0] * shape[1]:
+    if corners is None or abs(signed_area(corners)) >= _NEARLY_WHOLE * shape[0] * shape[1]:
         return frame_corners(*shape)
     return _simplified(corners, np.maximum(_TOLERANCE * np.array(shape), 1))
 
@@ -66,11 +66,6 @@ def _around_probed_lines(pixels: Pixels, shape: Shape) -> Floats | None:
     lines = np.concatenate([[top], rows[filled] + 0.5, [bottom]])
     ends = [np.pad(side[filled], 1, "edge") for side in (starts, stops)]
     return convex_hull(np.tile(lines, 2), np.concatenate(ends))
-
-
-def _size(corners: Floats) -> float:
-    line, pixel = corners.T
-    return float(abs(line @ np.roll(pixel, -1) - np.roll(line, -1) @ pixel) / 2)
 
 
 def _simplified(corners: Floats, tolerance_px: Floats) -> Floats:

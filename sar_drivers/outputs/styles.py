@@ -66,14 +66,10 @@ def put_style(output: Path, style: Style | None, stage: Path) -> None:
     path = output.with_suffix(".qml")
     if not is_our_style(path):
         return
-    beside = (each for each in path.parent.glob(f"{glob.escape(path.stem)}.*") if each.stem == path.stem)
-    namesakes = {each: head for each in beside if each != output and _STYLED.search(head := head_of(each))}
-    shown = set(_SHOWN.findall(head_of(output)))
-    if other := next((each for each, head in namesakes.items() if set(_SHOWN.findall(head)) != shown), None):
-        if (path.read_bytes() if path.exists() else None) not in (
-            style and style.qml,
-            style and style.sealed,
-        ):
+    namesakes = _namesakes(output)
+    if other := next((each for each in namesakes if _shown_by(each) != _shown_by(output)), None):
+        present = path.read_bytes() if path.exists() else None
+        if present not in (style and style.qml, style and style.sealed):
             warn(
                 f"{output}: QGIS will draw it in the style of {other.name}, which does not suit it, since "
                 f"both would have {path.name}; give them different names"
@@ -86,3 +82,14 @@ def put_style(output: Path, style: Style | None, stage: Path) -> None:
     staged = stage / "style.qml"
     staged.write_bytes(style.sealed)
     put_in_place(staged, path)
+
+
+def _namesakes(output: Path) -> list[Path]:
+    """Other rasters of ours with its stem."""
+    beside = output.parent.glob(f"{glob.escape(output.stem)}.*")
+    others = (each for each in beside if each.stem == output.stem and each != output)
+    return [each for each in others if _STYLED.search(head_of(each))]
+
+
+def _shown_by(raster: Path) -> set[tuple[bytes, bytes]]:
+    return set(_SHOWN.findall(head_of(raster)))

@@ -16,7 +16,7 @@ from sar_drivers.planning.ground import OnGround
 from sar_drivers.planning.images import CELL_M, MARGIN_MAP_PX, Image, with_slack
 from sar_drivers.planning.map_grid import scene_bounds
 from sar_drivers.planning.plans import MapPlan, Placement
-from sar_drivers.raster.crs import unit_m
+from sar_drivers.raster.crs import is_geographic, unit_m
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.subset import Subset
 
@@ -84,6 +84,8 @@ def _placement(image: Image, ground: Floats, scene: OnGround, geobox: GeoBox) ->
 
 def _warn_if_parted(scene: OnGround, geobox: GeoBox) -> None:
     """A grid of the whole Earth has a seam, and an image is placed on one side of it."""
+    if not is_geographic(geobox.crs):
+        return
     lon, lat = together(scene.points).T
     if (geobox.holds(lon, lat) & ~geobox.window.holds(*geobox.scene_pixels(lon, lat))).any():
         warn(

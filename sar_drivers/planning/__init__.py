@@ -1,1 +1,1 @@
-"""From a product and a request to a frozen plan. No pixel is read here."""
+"""From a product and a request to a frozen plan."""

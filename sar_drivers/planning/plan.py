@@ -21,7 +21,7 @@ from sar_drivers.raster.window import Window
 
 
 def plan(product: Product, request: Request) -> Plan:
-    """Reads no pixel of the product. Raises SarError if the request cannot be met."""
+    """Reads at most a few lines of the image. Raises SarError if the request cannot be met."""
     from sar_drivers.raster.gdal import gdal_session
 
     with gdal_session(product.main_file):

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from helpers import need, run, tool
-from helpers.gdals import other_python
+from helpers.gdals import other_python, settings_of
 
 PLUGIN = "sar_drivers_qgis"
 _SCRIPTS = Path(__file__).parents[1] / "hosts" / "qgis_plugin" / "inside"
@@ -36,7 +36,7 @@ def wheels_folder():
 
 
 def _activation(prefix):
-    """What QGIS needs of `conda activate`, which would also let PROJ download grids."""
+    """What QGIS needs of `conda activate`, besides the settings of its GDAL."""
     python = prefix / "share/qgis/python"
     return {
         "QGIS_PREFIX_PATH": str(prefix),
@@ -45,8 +45,6 @@ def _activation(prefix):
         "GDAL_DATA": str(prefix / "share/gdal"),
         "GDAL_DRIVER_PATH": str(prefix / "lib/gdalplugins"),
         "CPL_ZIP_ENCODING": "UTF-8",
-        "PROJ_DATA": str(prefix / "share/proj"),
-        "PROJ_NETWORK": "OFF",
     }
 
 
@@ -75,6 +73,7 @@ class Machine:
             "PATH": f"{self._python.parent}:/usr/bin:/bin",
             "PIP_CONFIG_FILE": os.devnull,
             "PIP_NO_INDEX": "1",
+            **settings_of(kind),
             **(_activation(prefix) if (prefix / "conda-meta").is_dir() else {}),
             **mirror.environment(),
         }

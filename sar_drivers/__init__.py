@@ -8,6 +8,7 @@ from sar_drivers.errors import SarError, SarWarning
 
 if TYPE_CHECKING:
     from sar_drivers.formats import read_product
+    from sar_drivers.hosts.cube import open_cube
     from sar_drivers.hosts.opening import open
     from sar_drivers.hosts.registration import register, unregister
     from sar_drivers.model import Product
@@ -29,6 +30,7 @@ __all__ = [
     "export",
     "geocode",
     "open",
+    "open_cube",
     "quicklook",
     "read_product",
     "register",
@@ -45,6 +47,7 @@ _HOMES = {
     "export": "tasks.export",
     "geocode": "tasks.geocode",
     "open": "hosts.opening",
+    "open_cube": "hosts.cube",
     "quicklook": "tasks.quicklook",
     "read_product": "formats",
     "register": "hosts.registration",

@@ -15,12 +15,14 @@ _LONGEST_MESSAGE = 2000
 _USER = re.compile(r"(://)(?:[^/\s]*|[^/\s:]*:(?!\d+/)\S*)@")
 _QUERY = re.compile(r"((?:://|/vsicurl|url: /)[^\s?]*)\?[^\s}'\"]*[^\s}'\":;,]")
 # A flag outside backquotes, which hold whole commands, with the placeholder that may follow it.
-_FLAG = re.compile(r"`[^`]*`|(?<![\w/\\.-])--([a-z]+)\b(?: (?=[A-Z]+\b|copernicus\b))?")
+_FLAG = re.compile(
+    r"`[^`]*`|(?<![\w/\\.-])--([a-z]+)\b(?: (?=[A-Z]+\b|(?:copernicus|egm96|egm2008|none)\b))?"
+)
 _LEADING_PATH = re.compile(r"((?:[/\\]|[A-Za-z]:[/\\]|[a-z0-9+]+://).*?): (.+)")
 # A problem that starts with one of these words has the file for its subject.
 _PREDICATES = frozenset(
-    "belongs cannot could declares describes does ends exists gets has holds is lacks lies lists looks marks "  # noqa: SIM905
-    "names needs seems shows tells uses was".split()
+    "belongs cannot could covers declares describes does ends exists gets goes has holds is lacks lies lists "  # noqa: SIM905
+    "looks marks names needs seems shows tells uses was".split()
 )
 # Libraries through which a user's own code calls ours.
 _PASSED_THROUGH = ("sar_drivers", "contextlib", "functools", "rasterio", "rioxarray", "xarray")

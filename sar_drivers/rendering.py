@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from sar_drivers.geocoding.kept_cells import KeptCells, kept_shape
 from sar_drivers.geocoding.kernel import Kernel
 from sar_drivers.geocoding.mosaic import mosaic
@@ -20,14 +22,19 @@ from sar_drivers.radiometry.despeckle import LeeFilter
 from sar_drivers.radiometry.speckle import equivalent_looks
 from sar_drivers.radiometry.views import view_raster
 from sar_drivers.raster.pyramid import Pyramid, pyramids
-from sar_drivers.raster.raster import Raster, keep_freed_memory
+from sar_drivers.raster.raster import Array, Raster, keep_freed_memory
 from sar_drivers.raster.subset import Subset
-from sar_drivers.raster.window import Looks, overview_factors
+from sar_drivers.raster.window import Looks, Window, overview_factors
 
 
 def render(plan: Plan, files: OpenFiles, bands: Sequence[int] | None = None) -> Raster:
     """`bands` count from 0, and are by default all."""
-    return shown_as(_linear([plan], files, bands), plan.recipe)
+    return render_joined([plan], files, bands)
+
+
+def render_joined(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None = None) -> Raster:
+    """Several maps on one grid are joined, as the frames of a pass are."""
+    return shown_as(_linear(plans, files, bands), plans[0].recipe)
 
 
 def render_pyramids(plans: Sequence[Plan], scratch: Path) -> list[Pyramid]:
@@ -67,7 +74,23 @@ def _linear(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None
         if isinstance(each, MapPlan)
         for placement in each.placements
     }
-    return mosaic(images, plan.geobox)
+    return inside_outline(mosaic(images, plan.geobox), plans)
+
+
+def inside_outline(whole: Raster, plans: Sequence[Plan]) -> Raster:
+    """What lies outside is not computed."""
+    maps = [plan for plan in plans if isinstance(plan, MapPlan)]
+    geobox, aoi = maps[0].geobox, maps[0].request.aoi
+    if aoi is None:
+        return whole
+    outline = aoi.on(geobox, Window.union(plan.extent for plan in maps))
+
+    def read(window: Window) -> Array:
+        is_inside = outline.holds(geobox.cropped(window))
+        blank = whole.blank(window)
+        return np.where(is_inside, whole.read(window), blank) if is_inside.any() else blank
+
+    return replace(whole, read=read)
 
 
 def _resampler(

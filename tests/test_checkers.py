@@ -44,6 +44,12 @@ CASES = {
         "cosmo_naples_real_pixels",
         "box_across_zones",
         "complex_burst_seam",
+        "dem_already_ellipsoidal",
+        "dem_lidar_incidence",
+        "dem_sea_floor",
+        "dem_terraced",
+        "dem_tiles_joined",
+        "zarr_append",
     ],
     # Each is a function in this file.
     "cases/tasks.py": [
@@ -63,6 +69,13 @@ CASES = {
         "two_deliveries_of_one_take_are_blended",
         "latin_1_file_name",
         "check_of_a_map_named_with_a_bracket",
+        "dem_in_feet",
+        "dem_mosaic_lacks_a_tile",
+        "small_undeclared_void",
+        "picture_taken_for_a_dem",
+        "sea_as_nodata",
+        "dem_as_folder_zip_or_netcdf",
+        "zarr_append_of_another_mission",
     ],
 }
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import click
 
+from sar_drivers.cli.options import geoid_option
 from sar_drivers.cli.terminal import print_path, say
 from sar_drivers.errors import SarError, printable
 from sar_drivers.files import locate
@@ -41,8 +42,13 @@ _LISTED_ON_A_TERMINAL = 40
 @click.option("--layer", "layers", multiple=True, metavar="L", help="Only this layer or pattern. Repeatable.")
 @click.option("--georef", type=click.Choice(["both", "rpc", "gcp"]), default="both", show_default=True)
 @click.option("--height", type=float, metavar="M", help="The scene's height above the ellipsoid.")
-@click.option("--dem", metavar="DEM|copernicus", help="Add the terrain views and layers, from these heights.")
-@click.option("--geoid", metavar="GRID", help="The geoid that the DEM's heights count from.")
+@click.option(
+    "--dem",
+    multiple=True,
+    metavar="DEM|copernicus",
+    help="Add the terrain views and layers, from these heights.",
+)
+@geoid_option
 @click.option("--overviews", is_flag=True, help="Read the pixels once, and store multilooked overviews.")
 @click.option("--json", "as_json", is_flag=True, help="List the VRTs as JSON.")
 @click.option(
@@ -56,7 +62,7 @@ def vrt(
     layers: tuple[str, ...],
     georef: Georef,
     height: float | None,
-    dem: str | None,
+    dem: tuple[str, ...],
     geoid: str | None,
     overviews: bool,
     as_json: bool,

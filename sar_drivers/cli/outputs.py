@@ -7,7 +7,14 @@ from typing import Any
 import click
 
 import sar_drivers
-from sar_drivers.cli.options import geocode_option, layer_option, map_options, output_argument, view_option
+from sar_drivers.cli.options import (
+    despeckle_option,
+    geocode_option,
+    layer_option,
+    map_options,
+    output_argument,
+    view_option,
+)
 from sar_drivers.cli.terminal import print_path
 
 
@@ -30,7 +37,7 @@ def geocode(product: str, out: Path, **options: Any) -> None:
 @view_option("sigma0")
 @layer_option
 @click.option("--looks", default="1x1", metavar="AZxRG", help="Average so many pixels, in power.")
-@click.option("--despeckle", type=int, metavar="N", help="Smooth speckle with a Lee filter of N x N pixels.")
+@despeckle_option
 @click.option("--window", type=int, nargs=4, metavar="COL ROW WIDTH HEIGHT", help="Only these pixels.")
 @geocode_option
 @map_options
@@ -50,7 +57,8 @@ def export(product: str, out: Path, **options: Any) -> None:
 def quicklook(products: tuple[str, ...], out: Path, **options: Any) -> None:
     """Write a north-up picture, in colour for several polarisations.
 
-    Two or three products, or a file that `stack` wrote, give a picture of what has changed.
+    Two or three products, or a file that `stack` wrote, give a picture of what has changed. A file that
+    `export` or `geocode` wrote is drawn as it lies.
     """
     print_path(sar_drivers.quicklook(products, out, **options))
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import sar_drivers
-from sar_drivers.cli.options import layer_option, map_options, view_option
+from sar_drivers.cli.options import despeckle_option, layer_option, map_options, view_option
 from sar_drivers.cli.terminal import print_path
 
 
@@ -30,6 +30,9 @@ from sar_drivers.cli.terminal import print_path
     show_default=True,
     help="Cover every date, or only the ground that all of them share.",
 )
+@click.option("--start", metavar="DATE", help="Leave out the products before this date or time.")
+@click.option("--end", metavar="DATE", help="Leave out the products after this date or time.")
+@despeckle_option
 @map_options
 @click.option("--geocode", is_flag=True, hidden=True, expose_value=False)
 def stack(products: tuple[str, ...], out: Path, **options: Any) -> None:

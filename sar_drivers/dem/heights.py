@@ -1,19 +1,16 @@
 """A window of a DEM, as heights above the ellipsoid."""
 
-import os
-import threading
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from sar_drivers.dem.source import open_with_edits, read_values, reading
-from sar_drivers.dem.stored_heights import StoredHeights
-from sar_drivers.errors import redacted
+from sar_drivers.dem.joined import Joined, Overview
+from sar_drivers.dem.source import Flags, Singles
+from sar_drivers.dem.voids import Filling, Patch, blanked, filled_patch
 from sar_drivers.files import Location
-from sar_drivers.files.closing import close_after_the_task
 from sar_drivers.geometry import Floats
 from sar_drivers.model.lookup_table import LookupTable
 from sar_drivers.raster.geobox import GeoBox
@@ -23,53 +20,61 @@ from sar_drivers.raster.window import Window
 
 #: No more are read into one array. A coarse map over a fine DEM needs few of all those that lie under it.
 MOST_POSTS_AT_ONCE = 1 << 22
-_TILE = 256
 _KEPT_BYTES = 32 << 20
+#: A void that runs on beyond a tile is filled from so many more posts around it.
+_VOID_RIM = 32
 
 
-class Credit(NamedTuple):
-    title: str
-    attribution: str
-
-
-class _OpenFile:
-    """It opens when it is read, and serves any thread. A copy of it starts closed."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._dataset: Any = None
-        self._process = os.getpid()
-        close_after_the_task(self)
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _OpenFile, ()
-
-    def read(self, stored: StoredHeights, window: Window) -> NDArray[np.float32]:
-        with self._lock, reading(stored.name):
-            # A forked process would share the file's position with its parent.
-            if self._dataset is None or self._process != os.getpid():
-                self._dataset = open_with_edits(stored.opened_as)
-                self._process = os.getpid()
-            return read_values(self._dataset, window)
-
-    def close(self) -> None:
-        with self._lock:
-            if self._dataset is not None:
-                self._dataset.close()
-            self._dataset = None
+def _patch_bytes(patch: Patch) -> int:
+    return patch.heights.nbytes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Dem:
-    """It may be far larger than memory: read it in windows. It pickles, and any thread may read it."""
+class Posts(ABC):
+    """Heights that may be far more than memory holds. They pickle, and any thread may read them."""
 
-    stored: StoredHeights
-    #: The part of `stored` that this is: as far around the images as layover and shadow reach.
+    geobox: GeoBox
+    tile_side: int = 256
+    _tiles: TileCache[Window, Patch] = field(
+        default_factory=lambda: TileCache(_KEPT_BYTES, _patch_bytes), repr=False
+    )
+
+    @abstractmethod
+    def _tile(self, tile: Window) -> Patch: ...
+
+    def to_pixels(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+        return self.geobox.to_pixels(lon, lat)
+
+    def read(self, window: Window) -> Singles:
+        """A new array, with NaN beyond the DEM."""
+        return self.patch(window).heights
+
+    def patch(self, window: Window) -> Patch:
+        heights = np.full(window.shape, np.nan, np.float32)
+        is_guessed: Flags | None = None
+        tiles = self.geobox.window.tiles_over(window, self.tile_side, self.tile_side)
+        for tile, patch in self._tiles.each(tiles, self._tile):
+            tile.paste(patch.heights, window, heights)
+            if patch.is_guessed is not None:
+                is_guessed = np.zeros(window.shape, bool) if is_guessed is None else is_guessed
+                tile.paste(patch.is_guessed, window, is_guessed)
+        return Patch(heights, is_guessed)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dem(Posts):
+    """Its grid reaches as far around the images as layover and shadow do. It has no voids."""
+
+    #: For messages and metadata.
+    shown: str
+    joined: Joined
+    #: The posts of `joined` that these are.
     window: Window
-    #: Stored values times this, plus `offsets`, are metres above the ellipsoid.
-    scale: float
-    offsets: LookupTable | None
-    #: What the heights were taken for.
+    zero_is_void: bool
+    #: Where the overview has voids: that, and what fills it.
+    voids: tuple[Overview, Filling] | None
+    #: What leads from the tiles' datum to the ellipsoid, and what that datum was taken to be.
+    undulations: LookupTable | None
     datum: str
     #: Heights below and above all the ground in it, with a few hundred metres to spare.
     span_m: tuple[float, float]
@@ -78,40 +83,22 @@ class Dem:
     #: The user's files that the heights come from, the geoid's among them.
     files: tuple[Location, ...] = ()
     #: For a DEM that was fetched, whose file lies in the cache and will not last.
-    fetched: Credit | None = None
-    _file: _OpenFile = field(default_factory=_OpenFile, repr=False)
-    _tiles: TileCache[Window, Any] = field(default_factory=lambda: TileCache(_KEPT_BYTES), repr=False)
-
-    @cached_property
-    def geobox(self) -> GeoBox:
-        return self.stored.geobox.cropped(self.window)
-
-    @property
-    def shown(self) -> str:
-        return self.fetched.title if self.fetched else redacted(self.stored.name)
+    attribution: str | None = None
 
     @property
     def metadata(self) -> dict[str, str]:
         """The items by which an output names its DEM."""
         items = {"DEM": self.shown, "DEM_HEIGHTS": self.datum}
-        return items | ({"DEM_ATTRIBUTION": self.fetched.attribution} if self.fetched else {})
+        return items | ({"DEM_ATTRIBUTION": self.attribution} if self.attribution else {})
 
-    @property
-    def holds_secret(self) -> bool:
-        return redacted(self.stored.name) != self.stored.name
+    @cached_property
+    def posts_m(self) -> tuple[float, float]:
+        """Over the ground, from one row to the next and from one column to the next."""
+        down, across = self.geobox.ground_spacing_m.tolist()
+        return down, across
 
-    def to_pixels(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
-        return self.geobox.to_pixels(lon, lat)
-
-    def read(self, window: Window) -> NDArray[np.float32]:
-        """A new array, with NaN at voids and beyond the DEM."""
-        heights = np.full(window.shape, np.nan, np.float32)
-        for tile, values in self._tiles.each(self.geobox.window.tiles_over(window, _TILE, _TILE), self._tile):
-            tile.paste(values, window, heights)
-        return heights
-
-    def read_to_edges(self, window: Window) -> NDArray[np.float32]:
-        """The same, but the posts just beyond the DEM repeat its edge: it covers its outer pixels whole."""
+    def read_to_edges(self, window: Window) -> Singles:
+        """As `read`, but the posts just beyond the DEM repeat its edge: it covers its outer pixels whole."""
         wider = window.grown(1)
         heights = self.read(wider)
         for lines, start, size in zip((heights, heights.T), wider[:2], self.geobox.shape, strict=True):
@@ -142,9 +129,28 @@ class Dem:
             heights[half] = self.heights_at(row[half], col[half])
         return heights
 
-    def _tile(self, tile: Window) -> NDArray[np.float32]:
-        heights = self._file.read(self.stored, tile.shifted(self.window.row, self.window.col))
-        heights *= self.scale
-        if self.offsets is not None:
-            heights += self.offsets.float32(*tile.centres())
-        return heights
+    def as_stored(self, window: Window) -> Singles:
+        """In metres of the tiles' own datum, with NaN at voids."""
+        return blanked(self.joined.read(self.geobox.cropped(window)), self.zero_is_void)
+
+    def _tile(self, tile: Window) -> Patch:
+        patch = Patch(self.as_stored(tile))
+        if np.isnan(patch.heights).any():
+            patch = self._filled(tile)
+        if self.undulations is not None:
+            patch.heights[:] += self.undulations.float32(*tile.centres())
+        return patch
+
+    def _filled(self, tile: Window) -> Patch:
+        """Before the geoid is added, so that a sea follows that."""
+        wider = tile.grown(_VOID_RIM).overlap(self.geobox.window)
+        heights = self.as_stored(wider)
+        if self.voids:
+            overview, filling = self.voids
+            rows, cols = wider.centres()
+            row, col = np.round(overview.geobox.from_xy(*self.geobox.to_xy(rows[:, None], cols)), 4)
+            filled, is_guessed = filling.refined(heights, row, col, self.posts_m)
+        else:
+            filled, is_guessed = filled_patch(heights, self.posts_m)
+        inner = tile.slices_in(wider)
+        return Patch(filled[inner].copy(), None if is_guessed is None else is_guessed[inner].copy())

@@ -4,32 +4,33 @@ import hashlib
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sar_drivers.dem.arcs import RangeArcs, widened
-from sar_drivers.dem.datum import height_unit_m, to_ellipsoid
+from sar_drivers.dem.datum import HIGHEST_GEOID_M, datum_of
 from sar_drivers.dem.heights import Dem
-from sar_drivers.dem.source import Overview, files_of, window_around
-from sar_drivers.dem.stored_heights import stored_heights
+from sar_drivers.dem.joined import Joined, Overview
+from sar_drivers.dem.slopes import Slopes
+from sar_drivers.dem.source import Flags, Singles
+from sar_drivers.dem.tiles import Tile
+from sar_drivers.dem.voids import POSSIBLE_M, Filling, blanked, takes_zero_for_void
 from sar_drivers.errors import SarError
-from sar_drivers.files import is_virtual, locate
+from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, to_ecef, unwrap_longitude
 from sar_drivers.model.lookup_table import LookupTable
 from sar_drivers.raster.geobox import GeoBox, RpcBox
 from sar_drivers.raster.interpolate import bilinear
 
 _LAND_M = (-500.0, 9000.0)
-#: Some DEMs go on down the sea floor.
-POSSIBLE_M = (-9000.0, 9500.0)
 #: No mountain stands higher than this above ground that it can shade.
 _HIGHEST_WALL_M = 6000.0
-#: More than the geoid lies from the ellipsoid.
-_SLACK_M = 120.0
 #: Of the scene's size. GDAL finds a block's source pixels from a lattice, which must fall on the DEM.
 _LEAST_MARGIN = 0.04
+#: A few impossible values are marks of voids. More are heights in another unit.
+_MOST_VOID_MARKS = 8
 _GEOID_NODES = (65, 513)
 _GEOID_STEP_M = 1000.0
 
@@ -39,23 +40,29 @@ class DemOverview:
     """A DEM with all its window in memory, reduced if need be. Planning works from this."""
 
     dem: Dem
+    #: In the tiles' own datum, with its voids filled.
     overview: Overview
 
-    def heights_at(self, lon: Floats, lat: Floats) -> Floats:
-        """Above the ellipsoid: level beyond the window, and NaN at voids."""
-        dem = self.dem
-        row, col = dem.to_pixels(lon, lat)
-        heights = self.overview.at(row + dem.window.row, col + dem.window.col) * dem.scale
-        if dem.offsets is None:
-            return heights
-        down = (row + 0.5) / dem.window.rows * (len(dem.offsets.rows) - 1)
-        across = (col + 0.5) / dem.window.cols * (len(dem.offsets.cols) - 1)
-        return heights + bilinear(dem.offsets.values, down, across)
+    @cached_property
+    def slopes(self) -> Slopes:
+        return Slopes(self.dem)
 
-    def covers(self, lon: Floats, lat: Floats) -> bool:
+    def heights_at(self, lon: Floats, lat: Floats) -> Floats:
+        """Above the ellipsoid, and level beyond the window."""
+        return self.overview.at(lon, lat) + self.undulations_at(lon, lat)
+
+    def undulations_at(self, lon: Floats, lat: Floats) -> Floats | float:
+        if (table := self.dem.undulations) is None:
+            return 0.0
         row, col = self.dem.to_pixels(lon, lat)
-        rows, cols = self.dem.window.shape
-        return bool(((row >= -1) & (row <= rows) & (col >= -1) & (col <= cols)).all())
+        down = (row + 0.5) / self.dem.geobox.rows * (len(table.rows) - 1)
+        across = (col + 0.5) / self.dem.geobox.cols * (len(table.cols) - 1)
+        return bilinear(table.values, down, across)
+
+    def covers(self, lon: Floats, lat: Floats) -> Flags:
+        row, col = self.dem.to_pixels(lon, lat)
+        rows, cols = self.dem.geobox.shape
+        return np.asarray((row >= -1) & (row <= rows) & (col >= -1) & (col <= cols))
 
 
 def widest_reach(arcs: RangeArcs, height_m: float) -> tuple[Floats, Floats]:
@@ -70,54 +77,66 @@ def near_reach(lon: Floats, lat: Floats, arcs: RangeArcs, height_m: float) -> tu
 
 
 def read_window(
-    file: Any, geoid: str | None, images: Sequence[RpcBox], arcs: RangeArcs
+    shown: str, tiles: Sequence[Tile], geoid: str | None, images: Sequence[RpcBox], arcs: RangeArcs
 ) -> DemOverview | None:
     """None if the DEM has no heights near the images."""
     height_m = images[0].rpc.height_off
-    metres = height_unit_m(file)
-    scale = file.scales[0] * metres
-    offset_m = file.offsets[0] * metres
     widest = widest_reach(arcs, height_m)
-    with stored_heights(file, *widest) as (stored, dataset):
-        surroundings = _overview(dataset, *widest)
-        if surroundings is None:
-            return None
-        span_m = _span_m(surroundings.values * scale + offset_m)
-        overview = _overview(dataset, *arcs.reach(*span_m, _margin_m(arcs, height_m, span_m)), surroundings)
-    if overview is None:
+    if not (joined := Joined.near(tiles, *widest)) or not (around := joined.window_around(*widest)):
         return None
-    geobox = stored.geobox.cropped(overview.window)
-    offsets, datum = _offsets(file, geoid, geobox, images, offset_m)
-    serves_as_it_is = not stored.vrt and scale == 1 and not offsets.values.any()
-    is_rearranged = stored.geobox.geotransform != file.transform.to_gdal()
+    surroundings = joined.overview(around)
+    span_m = _span_m(surroundings.values)
+    # It takes in where the product puts the scene, so that the two can be held against each other.
+    reached_m = (*span_m, height_m) if height_m else span_m
+    reach = arcs.reach(min(reached_m), max(reached_m), _margin_m(arcs, height_m, span_m))
+    if not (window := joined.window_around(*reach)):
+        return None
+    overview = surroundings if window == around else joined.overview(window)
+    _require_possible(shown, overview.values)
+    posts_m = tuple(overview.geobox.ground_spacing_m.tolist())
+    zero_is_void = takes_zero_for_void(blanked(overview.values, False), max(posts_m))
+    if (is_void := np.isnan(blanked(overview.values, zero_is_void))).all():
+        return None
+    joined.warn_of_overlaps()
+    filling = Filling.of(overview.values, posts_m, overview.looks > 1) if is_void.any() else None
+    overview = replace(overview, values=filling.heights) if filling else overview
+    geobox = joined.geobox.cropped(window)
+    down, across = _geoid_nodes(geobox)
+    lon, lat = geobox.to_lon_lat(down[:, None], across)
+    lon = unwrap_longitude(lon, images[0].rpc.long_off)
+    datum = datum_of(shown, joined.tiles, geoid, lon, lat, _under(images, lon, lat))
+    files = joined.files_under(window)
     dem = Dem(
-        stored=stored,
-        window=overview.window,
-        scale=scale,
-        offsets=None if serves_as_it_is else offsets,
-        datum=datum,
+        geobox=geobox,
+        shown=shown,
+        joined=joined,
+        window=window,
+        zero_is_void=zero_is_void,
+        voids=(overview, filling) if filling else None,
+        undulations=LookupTable(down, across, datum.undulations, 0.0) if datum.undulations.any() else None,
+        datum=datum.name,
         span_m=span_m,
-        identity=_identity(file, geobox, overview, scale, offsets),
-        files=tuple(files_of(file, None if is_rearranged else overview.window)),
+        identity=_identity(geobox, overview, datum.undulations, files),
+        files=(*files, *datum.files),
     )
     return DemOverview(dem, overview)
 
 
-def _overview(dataset: Any, lon: Floats, lat: Floats, known: Overview | None = None) -> Overview | None:
-    geobox = GeoBox.of_dataset(dataset)
-    window = window_around(geobox, *geobox.to_pixels(lon, lat))
-    if window is None:
-        return None
-    overview = known if known and known.window == window else Overview.read(dataset, window)
-    return None if np.isnan(overview.values).all() else overview
+def _require_possible(shown: str, heights: Singles) -> None:
+    impossible = heights[(heights < POSSIBLE_M[0]) | (heights > POSSIBLE_M[1])]
+    if len(np.unique(impossible)) > _MOST_VOID_MARKS or 0 < impossible.size == np.isfinite(heights).sum():
+        raise SarError(
+            f"{shown}: has heights from {np.nanmin(heights):.0f} to {np.nanmax(heights):.0f} m, which are "
+            "not on the Earth; declare its unit or its nodata value"
+        )
 
 
-def _span_m(heights: Floats) -> tuple[float, float]:
+def _span_m(heights: Singles) -> tuple[float, float]:
     possible = heights[(heights >= POSSIBLE_M[0]) & (heights <= POSSIBLE_M[1])]
     if not possible.size:
         return _LAND_M
     # A summit may stand between the pixels of an overview.
-    slack_m = _SLACK_M + 0.05 * float(np.ptp(possible))
+    slack_m = HIGHEST_GEOID_M + 0.05 * float(np.ptp(possible))
     return float(possible.min()) - slack_m, float(possible.max()) + slack_m
 
 
@@ -133,46 +152,43 @@ def _margin_m(arcs: RangeArcs, height_m: float, span_m: tuple[float, float]) -> 
     return max((span_m[1] - span_m[0]) * sum(_steepest(arcs, height_m)), _LEAST_MARGIN * scene_m)
 
 
-def _offsets(
-    file: Any, geoid: str | None, geobox: GeoBox, images: Sequence[RpcBox], offset_m: float
-) -> tuple[LookupTable, str]:
-    """What to add to scaled heights over the window, and what was assumed."""
-    origin, *ends = to_ecef(*geobox.to_lon_lat([0, geobox.rows, 0], [0, 0, geobox.cols]), 0)
-    down = _nodes(geobox.rows, float(np.linalg.norm(ends[0] - origin)))
-    across = _nodes(geobox.cols, float(np.linalg.norm(ends[1] - origin)))
-    lon, lat = geobox.to_lon_lat(down[:, None], across)
-    shift, datum = to_ellipsoid(file, geoid, lon, lat, _under(images, lon, lat))
-    return LookupTable(down, across, shift + offset_m, 0.0), datum
+def _geoid_nodes(geobox: GeoBox) -> list[Floats]:
+    """Rows, and columns."""
+    wanted = np.clip(geobox.ground_spacing_m * geobox.shape / _GEOID_STEP_M, *_GEOID_NODES).astype(int)
+    return [
+        np.linspace(-0.5, posts - 0.5, max(2, min(count, posts // 2 + 1)))
+        for posts, count in zip(geobox.shape, wanted, strict=True)
+    ]
 
 
-def _nodes(pixels: int, length_m: float) -> Floats:
-    wanted = int(np.clip(length_m / _GEOID_STEP_M, *_GEOID_NODES))
-    return np.linspace(-0.5, pixels - 0.5, max(2, min(wanted, pixels // 2 + 1)))
-
-
-def _under(images: Sequence[RpcBox], lon: Floats, lat: Floats) -> Any:
+def _under(images: Sequence[RpcBox], lon: Floats, lat: Floats) -> Flags:
     """Which of these points the images show. The one nearest to an image's middle always counts."""
-    is_under = np.zeros(lon.shape, bool)
+    is_under = shown_in(images, lon, lat)
     for image in images:
-        rpc = image.rpc
-        east = np.abs(unwrap_longitude(lon, rpc.long_off) - rpc.long_off) / abs(rpc.long_scale)
-        north = np.abs(lat - rpc.lat_off) / abs(rpc.lat_scale)
-        is_near = (east < 2) & (north < 2)  # further out, an RPC means nothing
-        is_under[is_near] |= image.holds(lon[is_near], lat[is_near])
         middle_lon, middle_lat = image.to_lon_lat(image.rows / 2, image.cols / 2)
         distance = np.hypot(unwrap_longitude(lon, float(middle_lon)) - middle_lon, lat - middle_lat)
         is_under.flat[distance.argmin()] = True
     return is_under
 
 
-def _identity(file: Any, geobox: GeoBox, overview: Overview, scale: float, offsets: LookupTable) -> str:
+def shown_in(images: Sequence[RpcBox], lon: Floats, lat: Floats, height_m: Floats | None = None) -> Flags:
+    is_shown = np.zeros(lon.shape, bool)
+    for image in images:
+        rpc = image.rpc
+        east = np.abs(unwrap_longitude(lon, rpc.long_off) - rpc.long_off) / abs(rpc.long_scale)
+        north = np.abs(lat - rpc.lat_off) / abs(rpc.lat_scale)
+        is_near = (east < 2) & (north < 2)  # further out, an RPC means nothing
+        heights = None if height_m is None else height_m[is_near]
+        is_shown[is_near] |= image.holds(lon[is_near], lat[is_near], heights)
+    return is_shown
+
+
+def _identity(geobox: GeoBox, overview: Overview, undulations: Floats, files: Sequence[Location]) -> str:
     """A digest of the heights. Where they are too many to read, their files' versions count as well."""
-    digest = hashlib.blake2b(repr((geobox, scale)).encode(), digest_size=12)
+    digest = hashlib.blake2b(repr(geobox).encode(), digest_size=12)
     digest.update(overview.values.tobytes())
-    digest.update(offsets.values.astype(np.float32).tobytes())
-    if overview.is_reduced:
-        # A mosaic may name thousands of remote tiles, and each would take a request.
-        for name in (name for name in file.files if name == file.name or not is_virtual(name)):
-            with suppress(SarError, OSError):
-                digest.update(os.fsencode(locate(name).version()))
+    digest.update(undulations.astype(np.float32).tobytes())
+    for file in files if overview.looks > 1 else ():
+        with suppress(SarError, OSError):
+            digest.update(os.fsencode(file.version()))
     return digest.hexdigest()

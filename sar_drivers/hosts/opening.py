@@ -19,18 +19,20 @@ def open(
     layer: str | None = None,
     *,
     geocode: bool = False,
-    dem: PathLike | None = None,
+    dem: Any = None,
     geoid: PathLike | None = None,
     crs: Any = None,
     res: float | None = None,
     bbox: Sequence[float] | None = None,
+    aoi: Any = None,
     like: Any = None,
     height: float | None = None,
 ) -> Any:
     """Open a view of a product as a rasterio dataset, in the image's own grid or as a map.
 
     Nothing is computed until it is read, and nothing is written beside the product. `geocode`, `dem`, `crs`,
-    `res`, `bbox` and `like` each ask for a map. The keywords that are not listed here are those of `geocode`.
+    `res`, `bbox`, `aoi` and `like` each ask for a map. The keywords that are not listed here are those of
+    `geocode`.
 
     Args:
         path: A product's folder, main file, archive or URL, a `SAR:` name, or a `Product`.

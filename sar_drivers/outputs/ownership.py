@@ -40,6 +40,13 @@ def head_of(path: Path) -> bytes:
     return b""
 
 
+def marked_head(given: object) -> bytes:
+    """That of a raster which bears our mark, wherever it lies now. It is empty for anything else."""
+    is_raster = isinstance(given, str | os.PathLike) and re.search(r"(?i)\.(vrt|tiff?)$", os.fsdecode(given))
+    head = head_of(Path(str(given))) if is_raster else b""
+    return head if MARK_ITEM.encode() in head else b""
+
+
 def support_named_in(vrt: bytes) -> str | None:
     """The folder that a map or a stack stands on. A VRT that a user derives from one names none."""
     named = _SUPPORT.search(vrt)

@@ -1,9 +1,9 @@
-"""Pictures, as arrays of red, green, blue and alpha: of a product, and of a stack in its style's colours."""
+"""Pictures, as arrays of red, green, blue and alpha: of a product, and of a file that we wrote."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -11,10 +11,10 @@ from rasterio.io import MemoryFile
 
 from sar_drivers.errors import SarError, warn
 from sar_drivers.model import Quantity
-from sar_drivers.outputs.ownership import COLOUR_BANDS, head_of
+from sar_drivers.outputs.ownership import COLOUR_BANDS, marked_head
 from sar_drivers.outputs.stack_metadata import DATE_COUNT
 from sar_drivers.outputs.styles import STRETCH_DB
-from sar_drivers.planning.plans import Selection
+from sar_drivers.planning.plans import Selection, colour_bands
 from sar_drivers.planning.recipes import RECIPES
 from sar_drivers.raster.averaging import in_cells
 from sar_drivers.raster.raster import Array, is_data
@@ -35,55 +35,79 @@ def grey_levels(shown: Array, stretch: tuple[float, float] | None = None) -> Arr
 
 
 def product_colours(selection: Selection, values: Array) -> Array:
-    """Each band has a stretch of its own."""
-    meaning, recipe = selection.layers[0].meaning, selection.recipe
+    meaning = selection.layers[0].meaning
     if isinstance(meaning, Quantity) and meaning.categories:
-        palette = np.zeros((256, 4), np.uint8)
-        palette[list(meaning.categories)] = [category.rgba for category in meaning.categories.values()]
-        return np.asarray(np.moveaxis(palette[values[0]], -1, 0))
-    shown = _as_shown(values, recipe.nodata, selection.view)
+        return _in_palette(values[0], {code: category.rgba for code, category in meaning.categories.items()})
+    shown = _as_shown(values, selection.recipe.nodata, selection.view)
+    return _polarisation_colours(shown, selection.view, selection.rgb, selection.file)
+
+
+def _in_palette(codes: Array, colours: Mapping[int, Sequence[int]]) -> Array:
+    palette = np.zeros((256, 4), np.uint8)
+    palette[list(colours)] = list(colours.values())
+    return np.asarray(np.moveaxis(palette[codes], -1, 0))
+
+
+def _polarisation_colours(shown: Array, view: str, rgb: Sequence[int] | None, file: object) -> Array:
+    """Each band has a stretch of its own."""
     is_valid = np.isfinite(shown).any(axis=0)
     if not is_valid.any():
-        raise SarError(f"{selection.file}: holds no valid pixel to show")
+        raise SarError(f"{file}: holds no valid pixel to show")
     # Flattened land is so even that its percentiles would draw it all white.
-    levels = [grey_levels(band, STRETCH_DB if recipe.is_flattened else None) for band in shown]
-    return np.array([*(levels[band - 1] for band in selection.rgb or (1, 1, 1)), 255 * is_valid], np.uint8)
+    levels = [grey_levels(band, STRETCH_DB if RECIPES[view].is_flattened else None) for band in shown]
+    return np.array([*(levels[band - 1] for band in rgb or (1, 1, 1)), 255 * is_valid], np.uint8)
 
 
-def is_stack(given: object) -> bool:
-    if not isinstance(given, str | os.PathLike):
-        return False
-    path = Path(os.fsdecode(given))
-    return path.suffix.lower() in (".vrt", ".tif", ".tiff") and COLOUR_BANDS.encode() in head_of(path)
+def is_drawable(given: object) -> bool:
+    """Whether it is a stack, an export or a map, as opposed to a product."""
+    return b"SAR_VIEW" in marked_head(given)
 
 
-def stack_colours(path: Path, size: int) -> Array:
-    """Red, green, blue and alpha, of at most `size` pixels a side. All dates get one stretch."""
+def stored_colours(path: Path, size: int) -> Array:
+    """Of at most `size` pixels a side."""
     with rasterio.open(path) as dataset:
         items = dataset.tags()
-        bands = _colour_bands(items, dataset.count, path)
-        view = items["SAR_VIEW"]
-        # An overview is read as it is, since GDAL would average decibels.
-        wanted = ceil(max(dataset.shape) / size)
-        stored = [1, *dataset.overviews(1)]
-        # Complex samples have no overviews, and one of them stands for its cell.
-        factor = wanted if view == "complex" else max(each for each in stored if each <= wanted)
-        shape = len(bands), *reduced_shape(dataset.shape, factor)
-        values, nodata = dataset.read(bands, out_shape=shape), dataset.nodata
+        if COLOUR_BANDS in items:
+            return _change_colours(dataset, size)
+        if (view := items.get("SAR_VIEW")) not in RECIPES:
+            raise SarError(f"{path}: is not as sar-drivers wrote it")
+        if not dataset.crs:
+            warn(f"{path}: is in radar geometry, so the picture is not north-up")
+        if dataset.colorinterp[0].name == "palette":
+            codes = dataset.read(1, out_shape=reduced_shape(dataset.shape, ceil(max(dataset.shape) / size)))
+            return _in_palette(codes, dataset.colormap(1) | {int(dataset.nodata or 255): (0, 0, 0, 0)})
+        rgb = colour_bands([dataset.tags(band).get("POLARIZATION") for band in dataset.indexes])
+        return _polarisation_colours(_reduced(dataset, dataset.indexes, size), view, rgb, path)
+
+
+def _reduced(dataset: Any, bands: Sequence[int], size: int) -> Array:
+    """As it is shown. An overview is read as it is, since GDAL would average decibels."""
+    view = dataset.tags()["SAR_VIEW"]
+    wanted = ceil(max(dataset.shape) / size)
+    stored = [1, *dataset.overviews(1)]
+    # Complex samples have no overviews, and one of them stands for its cell.
+    is_complex = dataset.dtypes[0].startswith("complex")
+    factor = wanted if is_complex else max(each for each in stored if each <= wanted)
+    shape = reduced_shape(dataset.shape, factor)
+    values = dataset.read(list(bands), out_shape=(len(bands), *shape))
+    return _as_shown(values, dataset.nodata, view, cell_px=ceil(max(shape) / size), floor=_DARKEST)
+
+
+def _change_colours(stack: Any, size: int) -> Array:
+    """All dates get one stretch."""
+    items = stack.tags()
+    shown = _reduced(stack, _colour_bands(items, stack.count, stack.name), size)
     if (dates := int(items[DATE_COUNT])) > 3:
         warn(f"the picture shows only the first of {dates} dates; two or three are shown in colour")
-    shown = _as_shown(values, nodata, view, cell_px=ceil(max(shape[1:]) / size), floor=_DARKEST)
     # Ground that one date lacks would look as if it had changed.
     is_valid = np.isfinite(shown).all(axis=0)
     if not is_valid.any():
         raise SarError("the stack has no valid pixel that its dates share")
-    levels = grey_levels(
-        np.where(is_valid, shown, np.nan), STRETCH_DB if RECIPES[view].is_calibrated else None
-    )
-    return np.array([*levels, 255 * is_valid], np.uint8)
+    stretch = STRETCH_DB if RECIPES[items["SAR_VIEW"]].is_calibrated else None
+    return np.array([*grey_levels(np.where(is_valid, shown, np.nan), stretch), 255 * is_valid], np.uint8)
 
 
-def _colour_bands(items: dict[str, str], count: int, path: Path) -> list[int]:
+def _colour_bands(items: dict[str, str], count: int, path: str) -> list[int]:
     """GDAL copies the metadata into whatever a user makes of a stack."""
     bands = [int(word) for word in items.get(COLOUR_BANDS, "").split() if word.isdecimal()]
     is_described = items.get("SAR_VIEW") in RECIPES and items.get(DATE_COUNT, "").isdecimal()

@@ -24,7 +24,7 @@ _OF_A_PASS = (
     "ANTENNA_POINTING",
     "SCENE_HEIGHT_IS_KNOWN",
 )
-_OF_THE_TERRAIN = ("DEM", "DEM_HEIGHTS", "DEM_ATTRIBUTION", "TERRAIN_METHOD")
+_OF_ALL = ("DEM", "DEM_HEIGHTS", "DEM_ATTRIBUTION", "TERRAIN_METHOD", "SPECKLE_FILTER")
 
 
 def stack_labels(stack: StackPlan) -> list[Label]:
@@ -49,7 +49,7 @@ def stack_header(stack: StackPlan, labels: Sequence[Label]) -> Header:
         **metadata.spacing_metadata(stack.first),
     }
     for label in labels:
-        items |= {key: label.metadata[key] for key in _OF_THE_TERRAIN if key in label.metadata}
+        items |= {key: label.metadata[key] for key in _OF_ALL if key in label.metadata}
     return Header({"": items}, stack.first.geobox)
 
 

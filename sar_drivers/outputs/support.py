@@ -18,8 +18,8 @@ MAP_FOLDERS, STACK_FOLDERS = (f"{kind}-{'[0-9a-f]' * 8}" for kind in ("map", "st
 #: The names of the files in a map's folder, besides those of the radar images.
 _MAP_FILE = re.compile(
     r"(dem|sum|stored)\.vrt|(dem|geoid)\.tif|(needs|terrain)\.json"
-    r"|(swath\d+_)?(radar|source|warp|linear|view|positions|sheet|mod|valid|real|imag)\d+(-\d+)?\.vrt"
-    r"|(swath\d+_)?positions\d+\.tif"
+    r"|(swath\d+_)?(whole|inside|radar|source|warp|linear|view|positions|sheet|mod|valid|real|imag)\d+(-\d+)?\.vrt"
+    r"|(swath\d+_)?(positions|outside)\d+\.tif"
 )
 _LARGEST_MAP_BYTES = 64 << 20
 

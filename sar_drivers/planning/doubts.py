@@ -30,6 +30,11 @@ def warn_of_view(selection: Selection) -> None:
         terrain = image.terrains[0]
         if terrain.doubt:
             warn(terrain.doubt)
+        if tread := terrain.slopes.roughness.tread:
+            warn(
+                f"{terrain.dem.shown}: was resampled by nearest pixel from one {tread:.2g} times as coarse, "
+                "so its steps are smoothed out of the slopes; the original gives truer ones"
+            )
         if "assumed" in terrain.dem.datum:
             warn(
                 f"{terrain.dem.shown}: has an unknown vertical datum, which can put the terrain views off "

@@ -30,6 +30,8 @@ class OnGround:
     #: The only ground that is asked for.
     area: GeoBox | None
     heights: "DemOverview | None"
+    #: The DEM's grid, if it covers only a part of what is asked for.
+    covered: GeoBox | None = None
 
 
 def asked_parts(selection: Selection) -> list[Geolocation]:
@@ -45,7 +47,7 @@ def read_heights(selections: Sequence[Selection]) -> "DemOverview | None":
     from sar_drivers.dem.read import read_dem
 
     request = needy[0].request
-    assert request.dem
+
     images = [image for selection in needy for image in _in_radar_geometry(selection)]
     return read_dem(request.dem, request.geoid, images, asked_area(request, images, needy[0].file))
 
@@ -56,10 +58,14 @@ def lay_on_ground(selection: Selection, heights: "DemOverview | None") -> OnGrou
     area = asked_area(selection.request, parts, selection.file)
     if heights is None or not selection.request.dem:
         return OnGround(selection, [part.outline for part in parts], area, None)
+    from sar_drivers.dem.agreement import warn_of_disagreement
     from sar_drivers.dem.ground import ground_under
 
-    ground = ground_under(heights, _in_radar_geometry(selection), area)
     product, request = selection.product, selection.request
+    images, middle = _in_radar_geometry(selection), selection.images[len(selection.images) // 2].grid
+    if isinstance(middle, RadarGrid) and not request.window:
+        warn_of_disagreement(heights, images, middle.height_m)
+    ground = ground_under(heights, images, area)
     terrains = {image.grid: _terrain(product, image, heights, ground.relief_m) for image in selection.images}
     if tells_no_height(product):  # which incidence and calibration depend on
         request = replace(request, height_m=max(_LOWEST_SCENE_M, float(round(ground.height_m))))
@@ -67,9 +73,9 @@ def lay_on_ground(selection: Selection, heights: "DemOverview | None") -> OnGrou
         product, moved = at_height(product, request.height_m, fitted=terrains)
         terrains = {moved[grid]: terrain for grid, terrain in terrains.items()}
     catalogue = Catalogue.on_terrain(product, request, terrains)
-    images = catalogue.by_name
-    on_terrain = catalogue.selection([images[image.name] for image in selection.images], selection.name)
-    return OnGround(on_terrain, [points[:, :2] for points in ground.points], area, heights)
+    by_name = catalogue.by_name
+    on_terrain = catalogue.selection([by_name[image.name] for image in selection.images], selection.name)
+    return OnGround(on_terrain, [points[:, :2] for points in ground.points], area, heights, ground.covered)
 
 
 def tells_no_height(product: Product) -> bool:
@@ -97,6 +103,7 @@ def _terrain(
     on_grid = (layer.name for layer in product.layers if layer.grid is grid and not why_no_terrain(layer))
     return Terrain(
         dem=heights.dem,
+        slopes=heights.slopes,
         relief_m=relief_m,
         file=image.file,
         image_name=next(on_grid, image.name),

@@ -19,6 +19,7 @@ from sar_drivers.raster.window import Shape, Window
 
 if TYPE_CHECKING:  # it imports rasterio, which a plain conversion does without
     from sar_drivers.dem.heights import Dem
+    from sar_drivers.dem.slopes import Slopes
 
 #: What follows from the terrain is worked out in cells of about this size.
 CELL_M = 5.0
@@ -33,6 +34,7 @@ class Terrain:
     """The ground under one image. All the layers on its grid share it."""
 
     dem: "Dem"
+    slopes: "Slopes"
     #: The lowest and the highest ground that is wanted.
     relief_m: tuple[float, float]
     #: For errors and for the names of files.

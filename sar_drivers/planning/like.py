@@ -22,7 +22,7 @@ def geobox_like(raster: Any) -> GeoBox:
         with open_map(os.fsdecode(raster), "map for --like") as dataset:
             return geobox_like(dataset)
     if hasattr(raster, "coords") and hasattr(raster, "attrs"):
-        return _geobox_of_xarray(raster)
+        return geobox_of_xarray(raster, "like")
     crs, affine = getattr(raster, "crs", None), getattr(raster, "transform", None)
     if not crs or not hasattr(affine, "to_gdal") or affine is None or affine.is_identity:
         raise ArgumentError(
@@ -39,13 +39,13 @@ def xarray_axes(data: Any) -> tuple[Any, Any] | None:
     return next(((data.coords[dims[y]], data.coords[dims[x]]) for y, x in _AXES if {y, x} <= set(dims)), None)
 
 
-def _geobox_of_xarray(data: Any) -> GeoBox:
+def geobox_of_xarray(data: Any, keyword: str) -> GeoBox:
     """From the coordinates, since the stored geotransform is stale in a slice."""
     axes = xarray_axes(data)
-    crs = _crs_of_xarray(data, is_in_degrees=bool(axes and str(axes[0].name).lower().startswith("lat")))
+    crs = crs_text(crs_of_xarray(data, keyword))
     if not axes or not all(lines := [_even_line(np.asarray(axis)) for axis in axes]):
         raise ArgumentError(
-            "--like takes an xarray object only with evenly spaced x and y, two or more of each"
+            f"--{keyword} takes an xarray object only with evenly spaced x and y, two or more of each"
         )
     (north, down), (west, across) = filter(None, lines)
     return GeoBox(crs, (west, across, 0, north, 0, down), len(axes[0]), len(axes[1]))
@@ -66,14 +66,16 @@ def _even_line(centres: np.ndarray) -> tuple[float, float] | None:
     return (float(first - step / 2), float(step)) if is_even else None
 
 
-def _crs_of_xarray(data: Any, is_in_degrees: bool) -> str:
+def crs_of_xarray(data: Any, keyword: str) -> str:
     """That of its grid mapping under any name, as the CF conventions have it. Degrees need none."""
     variables = data.variables if hasattr(data, "data_vars") else data.coords
     texts = {each.attrs.get("crs_wkt") or each.attrs.get("spatial_ref") for each in variables.values()}
-    found = {crs_text(text) for text in texts if text} or ({WGS84} if is_in_degrees else set())
+    found = {crs_text(text): str(text) for text in texts if text}
+    if not found and (axes := xarray_axes(data)) and str(axes[0].name).lower().startswith("lat"):
+        return WGS84
     if len(found) != 1:
         raise ArgumentError(
-            "--like takes an xarray object only if it is a map with one CRS, as `rio.write_crs` records it, "
-            "and its x and y are the centres of its pixels"
+            f"--{keyword} takes an xarray object only if it is a map with one CRS, as `rio.write_crs` "
+            "records it, and its x and y are the centres of its pixels"
         )
-    return found.pop()
+    return found.popitem()[1]

@@ -15,6 +15,8 @@ from sar_drivers.raster.crs import crs_text, is_same, project_scene, unit_m, zon
 from sar_drivers.raster.geobox import GeoBox, Geolocation
 
 Extent = Literal["union", "intersection"]
+_MOST_OVERSAMPLING = 100
+_MOST_OVERSAMPLED_PIXELS = 1 << 30
 
 
 def map_grid(dates: Sequence[Sequence[OnGround]], request: Request, extent: Extent = "union") -> GeoBox:
@@ -40,6 +42,11 @@ def map_grid(dates: Sequence[Sequence[OnGround]], request: Request, extent: Exte
         )
         pixel_m = request.resolution_m or max(coarsest_m, fitting_m)
         geobox = GeoBox.covering(crs, low, high, pixel_m / unit_m(crs))
+        if pixel_m * _MOST_OVERSAMPLING < coarsest_m and geobox.window.size > _MOST_OVERSAMPLED_PIXELS:
+            raise SarError(
+                f"{file}: has pixels of {coarsest_m:g} m, and at this resolution of {pixel_m:g} m the map "
+                f"would be {max(geobox.shape):,} pixels wide; --res is in metres, whatever the CRS"
+            )
     limits.IMAGE_SIDE.check(max(geobox.shape), f"{file}: at this resolution")
     return geobox
 
@@ -77,8 +84,8 @@ def _bounds(dates: Sequence[Sequence[OnGround]], crs: str, extent: Extent) -> tu
 
 def _asked_bounds(scene: OnGround, crs: str, near_x: float) -> Floats:
     low, high = scene_bounds(scene, crs, near_x)
-    if scene.area:
-        box = np.array(project_scene(crs, *scene.area.points(), near_x))
+    for area in filter(None, (scene.area, scene.covered)):
+        box = np.array(project_scene(crs, *area.points(), near_x))
         low, high = np.maximum(low, box.min(axis=1)), np.minimum(high, box.max(axis=1))
     return np.array([low, high])
 

@@ -6,8 +6,8 @@ from math import ceil
 
 import numpy as np
 
-from sar_drivers.errors import SarError, warn
-from sar_drivers.geometry import Floats
+from sar_drivers.errors import OutsideError, SarError, warn
+from sar_drivers.geometry import Floats, unwrap_longitude
 from sar_drivers.geometry.footprints import is_inside
 from sar_drivers.model import MapGrid, Product
 from sar_drivers.planning.area import outside, points_near, together, window_seeing
@@ -22,6 +22,7 @@ from sar_drivers.raster.subset import Subset
 
 _LEAST_MARGIN_PX = 8
 _SAMPLES_A_SIDE = 33
+_POLYGON_SAMPLES_A_SIDE = 128
 
 
 def place(scene: OnGround, geobox: GeoBox) -> MapPlan:
@@ -35,7 +36,9 @@ def place(scene: OnGround, geobox: GeoBox) -> MapPlan:
     _require_data(scene, geobox, placements)
     _warn_if_parted(scene, geobox)
     shown = replace(selection, images=tuple(placement.image for placement in placements))
-    return with_incidence_on_the_map(MapPlan(**shown.as_arguments(), geobox=geobox, placements=placements))
+    plan = MapPlan(**shown.as_arguments(), geobox=geobox, placements=placements)
+    _require_polygons_on(plan, scene)
+    return with_incidence_on_the_map(plan)
 
 
 def with_incidence_on_the_map(plan: MapPlan) -> MapPlan:
@@ -104,6 +107,29 @@ def _require_data(scene: OnGround, geobox: GeoBox, placements: Sequence[Placemen
         warn_if_blank(selection.product, shown)
 
 
+def _require_polygons_on(plan: MapPlan, scene: OnGround) -> None:
+    """Their box may hold the scene although they lie beside it, or around it."""
+    if not (plan.outline and plan.request.aoi):
+        return
+    shape = np.minimum(plan.extent.shape, _POLYGON_SAMPLES_A_SIDE).tolist()
+    sampled = plan.geobox.cropped(plan.extent, shape)
+    lon, lat = sampled.to_lon_lat(*np.nonzero(plan.outline.holds(sampled)))
+    corners = np.vstack([rings[0] for rings in plan.request.aoi.polygons])
+    lon, lat = np.vstack([np.column_stack([lon, lat]), corners[_are_near(sampled, corners)]]).T
+    height_m = scene.heights.heights_at(lon, lat) if scene.heights and lon.size else None
+    if not any(image.geolocation.holds(lon, lat, height_m).any() for image in plan.images):
+        raise OutsideError(f"{plan.file}: lies outside the area of interest")
+
+
+def _are_near(geobox: GeoBox, points: Floats) -> np.ndarray:
+    """Judged in degrees, since the map's CRS may not reach the others."""
+    lon = unwrap_longitude(points[:, 0], geobox.outline[0, 0])
+    near = np.column_stack([lon, points[:, 1]])
+    return np.asarray(
+        ((near >= geobox.outline.min(axis=0)) & (near <= geobox.outline.max(axis=0))).all(axis=1)
+    )
+
+
 def warn_if_blank(product: Product, shown: Sequence[tuple[Image, Floats, Floats]]) -> None:
     """`shown` has each image with rows and columns all over the part of it that is asked for."""
     if not any(
@@ -123,8 +149,8 @@ def _pixels_shown(scene: OnGround, geobox: GeoBox, placement: Placement) -> tupl
         own = scene.points[scene.selection.images.index(placement.image)]
         lon, lat = np.vstack([np.column_stack([lon.ravel(), lat.ravel()]), own[geobox.holds(*own.T)]]).T
     height_m = None
-    if scene.heights and (terrain := placement.image.terrain):
-        height_m = np.nan_to_num(scene.heights.heights_at(lon, lat), nan=terrain.relief_m[0])
+    if scene.heights and placement.image.terrain:
+        height_m = scene.heights.heights_at(lon, lat)
     with np.errstate(all="ignore"):
         row, col = image.to_pixels(lon, lat, height_m)
     is_shown = placement.subset.window.holds(row, col)

@@ -3,14 +3,17 @@
 Plans are frozen, and point back at nothing. VRTs and numpy both render them.
 """
 
+import os
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from sar_drivers.files import Location
+from sar_drivers.files import Location, locate
 from sar_drivers.files.side_files import possible_side_files
 from sar_drivers.model import Layer, Product, RadarGrid
+from sar_drivers.planning.aoi import Outline
 from sar_drivers.planning.images import Image
 from sar_drivers.planning.recipes import Recipe, recipe_of
 from sar_drivers.planning.request import Request
@@ -72,13 +75,7 @@ class Selection:
 
     @property
     def rgb(self) -> tuple[int, int, int] | None:
-        """Which bands to show as red, green and blue, counting from 1."""
-        names = [layer.polarisation for layer in self.images[0].layers]
-        if len(names) == 1:
-            return None
-        like = [number for number, name in enumerate(names, 1) if not is_crossed(name)]
-        cross = [number for number, name in enumerate(names, 1) if is_crossed(name)]
-        return (like[0], cross[0], like[-1]) if like and cross else (1, 2, 1)
+        return colour_bands([layer.polarisation for layer in self.images[0].layers])
 
     @property
     def dem(self) -> "Dem | None":
@@ -90,7 +87,10 @@ class Selection:
         """Every file whose change, loss or arrival would change the result."""
         heights = self.dem.files if self.dem else ()
         edits = [side for file in heights for side in possible_side_files(file)]
-        return [*self.product.files, *self.product.absent_files, *heights, *edits]
+        # A folder changes when a tile joins it.
+        folders = [locate(name) for name in self.request.dem if os.path.isdir(name)]
+        folders += [file.container.parent for file in heights] if folders else []
+        return [*self.product.files, *self.product.absent_files, *heights, *edits, *dict.fromkeys(folders)]
 
     def as_arguments(self) -> dict[str, Any]:
         """For making a plan of it."""
@@ -139,6 +139,11 @@ class MapPlan(Selection):
     def extent(self) -> Window:
         return Window.union(placement.extent for placement in self.placements)
 
+    @cached_property
+    def outline(self) -> Outline | None:
+        """Outside which it is blank."""
+        return self.request.aoi.on(self.geobox, self.extent) if self.request.aoi else None
+
     @property
     def level_height_m(self) -> float | None:
         """The one height at which it is placed, if it is in radar geometry and there is no DEM."""
@@ -151,6 +156,15 @@ Plan = ImagePlan | MapPlan
 
 def is_crossed(polarisation: str | None) -> bool:
     return polarisation is not None and polarisation[:1] != polarisation[1:2]
+
+
+def colour_bands(polarisations: Sequence[str | None]) -> tuple[int, int, int] | None:
+    """Which bands to show as red, green and blue, counting from 1."""
+    if len(polarisations) == 1:
+        return None
+    like = [number for number, name in enumerate(polarisations, 1) if not is_crossed(name)]
+    cross = [number for number, name in enumerate(polarisations, 1) if is_crossed(name)]
+    return (like[0], cross[0], like[-1]) if like and cross else (1, 2, 1)
 
 
 def without_burst(name: str, burst: str | None) -> str:

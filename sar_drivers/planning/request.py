@@ -2,17 +2,18 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
-from sar_drivers.dem.copernicus import WORD
+from sar_drivers.dem.names import COPERNICUS, GEOID_FILES, NO_GEOID, WORDS
 from sar_drivers.errors import ArgumentError, SarError
 from sar_drivers.files import Location
 from sar_drivers.files.cache_folder import absolute
 from sar_drivers.model.view_tables import VIEWS
+from sar_drivers.planning.aoi import Aoi
 from sar_drivers.raster.crs import crs_text
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.window import Window
@@ -39,8 +40,11 @@ class Request:
     bbox: BoundingBox | None = None
     #: Whether the grid is a map, as opposed to the image's own. The fields below the DEM's are for a map.
     is_map: bool = False
-    dem: str | None = None
+    #: Rasters, folders and archives of tiles, or one of the words.
+    dem: tuple[str, ...] = ()
     geoid: str | None = None
+    #: It also sets the box, unless that or the whole grid is given.
+    aoi: Aoi | None = None
     crs: str | None = None
     resolution_m: float | None = None
     like: GeoBox | None = None
@@ -50,7 +54,7 @@ class Request:
     @property
     def terrain_files(self) -> list[str]:
         """The DEM and the geoid, as far as the user names them."""
-        return [name for name in (self.dem, self.geoid) if name and name != WORD]
+        return [name for name in (*self.dem, self.geoid) if name and name not in WORDS]
 
     @property
     def is_cropped(self) -> bool:
@@ -67,6 +71,7 @@ class Request:
         despeckle: object = None,
         window: object = None,
         bbox: object = None,
+        aoi: object = None,
         geocode: object = False,
         dem: object = None,
         geoid: object = None,
@@ -75,7 +80,14 @@ class Request:
         like: object = None,
     ) -> "Request":
         """The keywords are those of the public functions. A wrong one raises SarError."""
-        _require_compatible(geoid=geoid, dem=dem, window=window, bbox=bbox, like=like, crs=crs, res=res)
+        dem = (
+            None if isinstance(dem, tuple) and not dem else dem
+        )  # as the command line says that there is none
+        _require_compatible(
+            geoid=geoid, dem=dem, window=window, bbox=bbox, aoi=aoi, like=like, crs=crs, res=res
+        )
+        polygons = None if aoi is None else Aoi.of(aoi)
+        heights = _dem(dem)
         return cls(
             view=_view(view),
             layer=_layer(layer),
@@ -83,10 +95,12 @@ class Request:
             looks=_looks(looks),
             despeckle=_despeckle(despeckle),
             window=_window(window),
-            bbox=_bbox(bbox),
-            is_map=yes_or_no("geocode", geocode) or any(given is not None for given in (dem, crs, res, like)),
-            dem=_raster_name("dem", dem, 'the path or URL of a raster of heights, or "copernicus"'),
-            geoid=_raster_name("geoid", geoid, "the path or URL of a raster of undulations"),
+            bbox=polygons.bbox if polygons and bbox is None and like is None else _bbox(bbox),
+            is_map=yes_or_no("geocode", geocode)
+            or any(given is not None for given in (dem, crs, res, like, aoi)),
+            dem=heights,
+            geoid=_geoid(geoid, heights),
+            aoi=polygons,
             crs=None if crs is None else crs_text(crs),
             resolution_m=_resolution(res),
             like=None if like is None else _like(like),
@@ -131,8 +145,8 @@ def _require_compatible(**options: object) -> None:
     given = {keyword for keyword, value in options.items() if value is not None}
     if "geoid" in given and "dem" not in given:
         raise ArgumentError("--geoid needs --dem")
-    if {"window", "bbox"} <= given:
-        raise ArgumentError("give --window or --bbox, not both")
+    if "window" in given and (clashing := sorted(given & {"bbox", "aoi"})):
+        raise ArgumentError(f"give --window or --{clashing[0]}, not both")
     if "like" in given and (clashing := sorted(given & {"crs", "res", "bbox"})):
         raise ArgumentError(f"--like sets the whole grid, so leave out --{clashing[0]}")
 
@@ -193,7 +207,14 @@ def _bbox(bbox: Any) -> BoundingBox | None:
     if bbox is None:
         return None
     accepted = "west, south, east and north in degrees"
-    edges = _items(bbox)
+    try:
+        edges = (
+            tuple(map(float, re.split(r"[,\s]+", bbox.strip("()[] "))))
+            if isinstance(bbox, str)
+            else _items(bbox)
+        )
+    except ValueError:
+        edges = ()
     if len(edges) != 4 or not all(map(_is_number, edges)):
         raise wrong_argument("bbox", accepted, bbox)
     west, south, east, north = map(float, edges)
@@ -206,18 +227,45 @@ def _bbox(bbox: Any) -> BoundingBox | None:
     return west, south, east, north
 
 
-def _raster_name(keyword: str, name: object, accepted: str) -> str | None:
-    if name is None:
+def _dem(dem: object) -> tuple[str, ...]:
+    if dem is None:
+        return ()
+    accepted = 'a raster of heights, tiles as a list, a folder or an archive, a DataArray, or "copernicus"'
+    if not (
+        given := dem if isinstance(dem, list | tuple) else list(dem) if isinstance(dem, Iterator) else [dem]
+    ):
+        raise wrong_argument("dem", accepted, dem)
+    # A path of this name is a file, and asks for no network.
+    if not any(isinstance(each, str) and each == COPERNICUS for each in given):
+        return tuple(_raster_name("dem", each, accepted) for each in given)
+    if len(given) > 1:
+        raise ArgumentError("--dem copernicus cannot be joined with files")
+    return (COPERNICUS,)
+
+
+def _geoid(geoid: object, dem: tuple[str, ...]) -> str | None:
+    if geoid is None:
         return None
+    word = geoid.lower() if isinstance(geoid, str) and not os.path.isfile(geoid) else None
+    if word == NO_GEOID and dem == (COPERNICUS,):
+        raise ArgumentError("--dem copernicus is above the EGM2008 geoid, so leave out --geoid")
+    if word in (NO_GEOID, *GEOID_FILES):
+        return word
+    return _raster_name("geoid", geoid, '"egm96", "egm2008", "none", or a raster of undulations')
+
+
+def _raster_name(keyword: str, name: object, accepted: str) -> str:
     if isinstance(name, Location):
         return name.address
+    if keyword == "dem" and hasattr(name, "coords"):
+        from sar_drivers.planning.dem_array import stored_array
+
+        return stored_array(name)
     if not isinstance(name, str | os.PathLike) or not os.fspath(name):
         raise wrong_argument(keyword, accepted, name)
-    if isinstance(name, str) and name == WORD:  # a path of this name is a file, and asks for no network
-        return WORD
     # The working directory may change before a pixel is read, and a worker has another.
     path = absolute(os.fsdecode(name))
-    return path if os.path.exists(path) or os.fsdecode(name) == WORD else os.fsdecode(name)
+    return path if os.path.exists(path) or os.fsdecode(name) in WORDS else os.fsdecode(name)
 
 
 def _like(raster: object) -> GeoBox:

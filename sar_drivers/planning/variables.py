@@ -33,9 +33,14 @@ def plan_variables(product: Product, request: Request) -> dict[str, Plan]:
     amplitude = plan_selection(choose(product, replace(request, view="amplitude")))
     if reason := amplitude.images[0].missing.get("sigma0"):
         warn(f"{amplitude.file}: has no sigma0: {reason}")
-    is_averaged = request.looks != (1, 1) or request.despeckle
-    views = [view for view in amplitude.views if not (is_averaged and view == "complex")]
-    return {view: _in_view(amplitude, view) for view in views} | _layers_beside(amplitude)
+    return variables_beside(amplitude)
+
+
+def variables_beside(plan: Plan) -> dict[str, Plan]:
+    """All the views of a plan of backscatter, and then the ancillary layers."""
+    is_averaged = plan.request.looks != (1, 1) or plan.request.despeckle
+    views = [view for view in plan.views if not (is_averaged and view == "complex")]
+    return {view: _in_view(plan, view) for view in views} | _layers_beside(plan)
 
 
 def _in_view(plan: Plan, view: str) -> Plan:

@@ -60,6 +60,12 @@ def horizontal(crs: Any) -> Any:
     return parsed(WGS84) if crs.to_epsg() == 4979 else crs
 
 
+def vertical(crs: Any) -> dict[str, Any] | None:
+    """The vertical part of one of rasterio's CRSs, as PROJJSON."""
+    description = crs.to_dict(projjson=True)
+    return description["components"][-1] if description["type"] == "CompoundCRS" else None
+
+
 def zone_of(lon: Floats, lat: Floats) -> str:
     """The UTM zone of the points' middle, or UPS beyond UTM's latitudes."""
     lon = unwrap_longitude(lon, lon.flat[0])

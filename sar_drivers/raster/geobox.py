@@ -190,7 +190,7 @@ class GeoBox(Geolocation):
         geotransform = self.scaled(window.row, window.col, window.rows / rows, window.cols / cols)
         return GeoBox(self.crs, geotransform, rows, cols)
 
-    def scaled(self, row: int, col: int, down: float, across: float) -> tuple[float, ...]:
+    def scaled(self, row: float, col: float, down: float, across: float) -> tuple[float, ...]:
         """The geotransform of one that starts at this pixel, and whose pixels each span so many of ours."""
         west, north = map(float, self.to_xy(row - 0.5, col - 0.5))
         _, x_by_col, x_by_row, _, y_by_col, y_by_row = self.geotransform

@@ -22,7 +22,13 @@ from sar_drivers.raster.window import Shape, Window
 DEFLATED: dict[str, Any] = {"compress": "deflate", "zlevel": 1, "sparse_ok": True, "bigtiff": "if_safer"}
 
 
-def create(name: Path | str, raster: Raster, geobox: GeoBox | None = None, **options: Any) -> Any:
+def create(
+    name: Path | str,
+    raster: Raster,
+    geobox: GeoBox | None = None,
+    tags: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Any:
     """An empty GeoTIFF of the raster's size and type. `options` are rasterio's."""
     profile = {"height": raster.shape[0], "width": raster.shape[1], "count": raster.bands}
     layout = {"tiled": True, "interleave": "band", "blockxsize": TILE, "blockysize": TILE}
@@ -31,7 +37,10 @@ def create(name: Path | str, raster: Raster, geobox: GeoBox | None = None, **opt
     if options.get("compress") and raster.dtype == "Float32":
         options.setdefault("predictor", 3)
     dtype = dtype_fwd[typename_rev[raster.dtype]]
-    return rasterio.open(name, "w", "GTiff", dtype=dtype, nodata=raster.nodata, **profile, **layout | options)
+    tiff = rasterio.open(name, "w", "GTiff", dtype=dtype, nodata=raster.nodata, **profile, **layout | options)
+    if tags:
+        tiff.update_tags(**tags)
+    return tiff
 
 
 def write_geotiffs(
@@ -60,13 +69,10 @@ def write_geotiffs(
         _require_whole(path)
 
 
-def geotiff_bytes(
-    raster: Raster, geobox: GeoBox | None = None, tags: Mapping[str, str] | None = None
-) -> bytes:
+def geotiff_bytes(raster: Raster) -> bytes:
     """A smooth field, compressed in memory."""
     with quiet_gdal(), MemoryFile() as memory:
-        with create(memory.name, raster, geobox, **DEFLATED) as tiff:
-            tiff.update_tags(**tags or {})
+        with create(memory.name, raster, **DEFLATED) as tiff:
             for block in raster.blocks:
                 tiff.write(raster.read(block), window=block.spans)
         return bytes(memory.getbuffer())

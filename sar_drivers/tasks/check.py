@@ -134,9 +134,8 @@ def _problems(manifest: Manifest, directory: Path) -> list[str]:
         if (georef := manifest.options["georef"]) != "both":
             words.append(f"--georef={georef}")
         request = Conversion.of_options(manifest.options, directory).request
-        words += [
-            f"--{flag}={name}" for flag, name in (("dem", request.dem), ("geoid", request.geoid)) if name
-        ]
+        words += [f"--dem={name}" for name in request.dem]
+        words += [f"--geoid={request.geoid}"] if request.geoid else []
         return f"run `{command_line(words)}`"
 
     if not files[0].is_file():

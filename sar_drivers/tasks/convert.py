@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from sar_drivers.files import Address
 from sar_drivers.files.system import file_name
@@ -25,7 +26,7 @@ def write_vrts(
     georef: Georef = "both",
     height: float | None = None,
     overviews: bool = False,
-    dem: str | os.PathLike[str] | None = None,
+    dem: Any = None,
     geoid: str | os.PathLike[str] | None = None,
 ) -> list[Path]:
     """Write a product's VRTs into `directory`, and return their paths.
@@ -38,9 +39,7 @@ def write_vrts(
         georef: Whether an image in radar geometry gets its `"rpc"`, its `"gcp"` points, or `"both"`.
         height: The scene's height above the ellipsoid in metres, in place of the annotated one.
         overviews: Read the pixels once and store multilooked overviews.
-        dem: A raster of heights, or `"copernicus"`. It adds the terrain views and layers, in the image's
-            own geometry.
-        geoid: A raster of the geoid that the DEM's heights count from.
+        dem, geoid: As for `geocode`. They add the terrain views and layers, in the image's own geometry.
 
     Example:
         >>> dem = "sar-demo/dem.tif"

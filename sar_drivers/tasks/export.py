@@ -33,18 +33,19 @@ def export(
     despeckle: int | None = None,
     window: Sequence[int] | None = None,
     geocode: bool = False,
-    dem: PathLike | None = None,
+    dem: Any = None,
     geoid: PathLike | None = None,
     crs: Any = None,
     res: float | None = None,
     bbox: Sequence[float] | None = None,
+    aoi: Any = None,
     like: Any = None,
     height: float | None = None,
 ) -> Path:
     """Write a view as a Cloud Optimized GeoTIFF with a QGIS style beside it, and return its path.
 
-    The image keeps its own grid unless `geocode`, `dem`, `crs`, `res` or `like` asks for a map. The keywords
-    that are not listed here are those of `geocode`.
+    The image keeps its own grid unless `geocode`, `dem`, `crs`, `res`, `aoi` or `like` asks for a map. The
+    keywords that are not listed here are those of `geocode`.
 
     Args:
         out: The `.tif` file to write.

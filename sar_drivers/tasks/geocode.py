@@ -19,11 +19,12 @@ def geocode(
     *,
     view: str | None = None,
     layer: str | None = None,
-    dem: PathLike | None = None,
+    dem: Any = None,
     geoid: PathLike | None = None,
     crs: Any = None,
     res: float | None = None,
     bbox: Sequence[float] | None = None,
+    aoi: Any = None,
     like: Any = None,
     height: float | None = None,
     overviews: bool = False,
@@ -37,11 +38,14 @@ def geocode(
         out: The `.vrt` file to write.
         view: What the pixels mean. The default is `sigma0`.
         layer: One layer, such as `"HH"`. The default is the whole scene in all its polarisations.
-        dem: A raster of heights to correct for, or `"copernicus"` to fetch one.
-        geoid: A raster of the geoid that the DEM's heights count from.
+        dem: The heights to correct for: a raster, tiles as a list, a folder or an archive, a DataArray, or
+            `"copernicus"` to fetch them.
+        geoid: What they count from: `"egm96"`, `"egm2008"`, a raster, or `"none"` for the ellipsoid.
         crs: The map's CRS. The default is the scene's UTM or polar zone.
         res: The pixel size in metres. The default is the coarser of the image's two ground spacings.
         bbox: Only this box: west, south, east and north in degrees.
+        aoi: Only these polygons: GeoJSON or WKT, in a file or as text, or anything with
+            `__geo_interface__`. Pixels outside are blank.
         like: A raster, rasterio dataset or xarray object whose grid the map takes exactly.
         height: The scene's height above the ellipsoid in metres, in place of the annotated one.
         overviews: Read the pixels once and store multilooked overviews.

@@ -11,11 +11,12 @@ from sar_drivers.errors import ArgumentError, SarError, recording, warn
 from sar_drivers.files.closing import closing_files
 from sar_drivers.model import Product, Unlocated
 from sar_drivers.outputs.output import Draft, Output
-from sar_drivers.outputs.pictures import is_stack, png, product_colours, stack_colours
+from sar_drivers.outputs.pictures import is_drawable, png, product_colours, stored_colours
 from sar_drivers.pixels.stored import OpenFiles
 from sar_drivers.planning.catalogue import Catalogue
 from sar_drivers.planning.choice import pick_scene
 from sar_drivers.planning.ground import has_no_height
+from sar_drivers.planning.map_grid import Extent
 from sar_drivers.planning.plan import plan
 from sar_drivers.planning.request import Request, is_whole, wrong_argument
 from sar_drivers.planning.stack.plan import plan_stack
@@ -39,11 +40,12 @@ def quicklook(
     layer: str | None = None,
     size: int = 1600,
     geocode: bool = False,
-    dem: PathLike | None = None,
+    dem: Any = None,
     geoid: PathLike | None = None,
     crs: Any = None,
     res: float | None = None,
     bbox: Sequence[float] | None = None,
+    aoi: Any = None,
     like: Any = None,
     height: float | None = None,
 ) -> Path:
@@ -52,7 +54,8 @@ def quicklook(
     The keywords that are not listed here are those of `geocode`.
 
     Args:
-        product: A product, a list of two or three dates, or a file that `stack` wrote.
+        product: A product, a list of two or three dates, or a file that `stack`, `export` or
+            `geocode` wrote.
         out: The `.png` file to write. It is transparent where there is no data.
         size: The most pixels along the longer side, unless `res` or `like` sets the grid.
         geocode: Refuse a product that has no position, and do not draw it as it is stored.
@@ -69,8 +72,8 @@ def quicklook(
     with Output(out, "picture").draft() as draft:
         if len(given) != 1:
             colours = _of_dates(given, request, size, draft)
-        elif is_stack(given[0]):
-            colours = _of_a_stack(Path(address_of(given[0])), request, size)
+        elif is_drawable(given[0]):
+            colours = _of_a_file(Path(address_of(given[0])), request, size)
         else:
             colours = _of_a_product(product_of(given[0]), request, size)
         with gdal_session(draft.path):
@@ -87,21 +90,22 @@ def _of_a_product(product: Product, request: Request, size: int) -> Array:
 
 def _of_dates(products: Sequence[ProductLike], request: Request, size: int, draft: Draft) -> Array:
     with recording():
-        stack = plan_stack(
-            read_products(products), replace(request, is_map=True, longest_side=size), "intersection"
-        )
+        extent: Extent = "union" if request.like else "intersection"
+        stack = plan_stack(read_products(products), replace(request, is_map=True, longest_side=size), extent)
     _require_small(stack.first.shape)
     dates = replace(draft, file=draft.scratch / "dates.tif")
     with gdal_session(draft.path):
         write_stack_cog(stack, dates)
-        return stack_colours(dates.file, LARGEST_SIDE)
+        return stored_colours(dates.file, LARGEST_SIDE)
 
 
-def _of_a_stack(path: Path, request: Request, size: int) -> Array:
+def _of_a_file(path: Path, request: Request, size: int) -> Array:
     if replace(request, is_map=False) != Request():
-        raise ArgumentError("a stack has its view and its grid already, so its picture takes only --size")
+        raise ArgumentError(
+            f"{path.name} has its view and its grid already, so its picture takes only --size"
+        )
     with gdal_session(path):
-        return stack_colours(path, size)
+        return stored_colours(path, size)
 
 
 def _require_small(shape: Shape) -> None:

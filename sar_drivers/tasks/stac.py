@@ -41,11 +41,12 @@ def stac(
     view: str | None = None,
     layer: str | None = None,
     geocode: bool = False,
-    dem: PathLike | None = None,
+    dem: Any = None,
     geoid: PathLike | None = None,
     crs: Any = None,
     res: float | None = None,
     bbox: Sequence[float] | None = None,
+    aoi: Any = None,
     like: Any = None,
     height: float | None = None,
 ) -> dict[str, Any]:

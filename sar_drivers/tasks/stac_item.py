@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rasterio.crs import CRS
 
-from sar_drivers.dem.copernicus import WORD
+from sar_drivers.dem.names import COPERNICUS
 from sar_drivers.errors import SarError
 from sar_drivers.geometry import SPEED_OF_LIGHT, unwrap_longitude
 from sar_drivers.geometry.footprints import geojson_polygon
@@ -41,7 +41,7 @@ class ItemBuilder:
         """Raises SarError for a product that can have no Item."""
         self._item = _described(product)
         # A folder may hold terrain layers. Listing them takes their names and sizes, and reads no DEM.
-        self._images = Catalogue.of(product, Request(dem=WORD)).by_name
+        self._images = Catalogue.of(product, Request(dem=(COPERNICUS,))).by_name
         first = next(iter(self._images.values()))
         _add_sar(self._item, product, first)
         _add_orbit_and_view(self._item, product)

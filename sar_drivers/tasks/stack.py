@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from sar_drivers.errors import ArgumentError, SarError, recording
 from sar_drivers.files import Location
@@ -15,8 +15,9 @@ from sar_drivers.outputs.output import Draft, Output
 from sar_drivers.outputs.stack_metadata import stack_header, stack_labels
 from sar_drivers.outputs.styles import style_of
 from sar_drivers.planning.map_grid import Extent
-from sar_drivers.planning.request import Request, wrong_argument
+from sar_drivers.planning.request import Request
 from sar_drivers.planning.stack.dates import StackPlan
+from sar_drivers.planning.stack.period import Day, Period
 from sar_drivers.planning.stack.plan import plan_stack
 from sar_drivers.progress import tracked
 from sar_drivers.raster.gdal import gdal_session
@@ -37,11 +38,15 @@ def stack(
     view: str | None = None,
     layer: str | None = None,
     extent: Extent = "union",
-    dem: PathLike | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    despeckle: int | None = None,
+    dem: Any = None,
     geoid: PathLike | None = None,
     crs: Any = None,
     res: float | None = None,
     bbox: Sequence[float] | None = None,
+    aoi: Any = None,
     like: Any = None,
     height: float | None = None,
 ) -> Path:
@@ -55,7 +60,9 @@ def stack(
         products: Paths, URLs or `Product`s. A folder stands for all the products below it.
         out: A `.vrt`, which holds no pixels, or a `.tif`, which is a Cloud Optimized GeoTIFF.
         extent: `"union"` covers every date, and `"intersection"` only the ground that all of them share.
-        dem: A raster of heights, or `"copernicus"`, for the products that are in radar geometry.
+        start, end: Leave out the products before or after these: dates, which count whole, or times in UTC.
+        despeckle: Smooth each date's speckle, as `export` does. It needs a `.tif`.
+        dem: The heights, for the products that are in radar geometry.
         res: The pixel size in metres. The default is that of the coarsest product.
 
     Example:
@@ -64,17 +71,16 @@ def stack(
         'dates.tif'
     """
     request = Request.among(locals() | {"geocode": True})
-    if extent not in get_args(Extent):
-        raise wrong_argument("extent", "'union' or 'intersection'", extent)
-    if request.like and extent != "union":
-        raise ArgumentError("--like sets the whole grid, so leave out --extent")
+    period = Period.of(start, end)
     out = output_path(out, *_SUFFIXES)
     if out.suffix.lower() not in _SUFFIXES:
         raise ArgumentError(f"a stack is a .vrt or a .tif file, so it cannot be named {out.name}")
     is_vrt = out.suffix.lower() == ".vrt"
+    if is_vrt and request.despeckle:
+        raise ArgumentError("a .vrt holds no pixels, so it cannot be despeckled; write a .tif")
     output = Output(out, "stack")
     with recording():  # many products have the same to warn of
-        planned = plan_stack(read_products(products), request, extent)
+        planned = plan_stack(period.keep(read_products(products)), request, extent)
         with output.draft() as draft, gdal_session(draft.path):
             (write_stack if is_vrt else write_stack_cog)(planned, draft)
             # All dates get one stretch, so that what has not changed is grey.

@@ -43,7 +43,7 @@ def terrain_at(tmp_path_factory):
         scales = {name: getattr(rpc, name) * enlarged for name in ("long_scale", "lat_scale", "height_scale")}
         rpc = replace(rpc, long_off=lon, lat_off=lat, **scales)
         images = [RpcBox(rpc, grid.rows, grid.cols)]
-        heights = read_dem(dem, geoid, images, box)
+        heights = read_dem([dem], geoid, images, box)
         return SimpleNamespace(dem=heights.dem, **ground_under(heights, images, box)._asdict())
 
     return read_at
@@ -313,7 +313,7 @@ def test_a_path_of_that_name_is_a_file(hilly, tmp_path, monkeypatch):
 def test_a_copernicus_file_is_warned_of_and_nothing_is_fetched(copernicus, field_files, terrain_at, tmp_path):
     path = shutil.copyfile(field_files / "dem/los_angeles_tile_0.tif", tmp_path / "heights.tif")
     counts(copernicus.url)
-    with pytest.warns(SarWarning, match="looks like the Copernicus DEM.*give geoid=.*dem=copernicus"):
+    with pytest.warns(SarWarning, match="looks like the Copernicus DEM.*give geoid=egm2008.*already"):
         terrain = terrain_at(-117.97, 33.97, dem=str(path))
     assert read(path).min() < terrain.height_m < read(path).max()
     assert counts(copernicus.url)[0] == 0

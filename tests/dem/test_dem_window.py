@@ -37,16 +37,15 @@ def test_numpy_reads_the_heights_that_the_warper_gets(hilly, tmp_path, monkeypat
     monkeypatch.setattr("sar_drivers.vrt.map.positions.MOST_NODES", 0)
     with rasterio.open(hilly[1]) as source:
         decimetres, transform = (source.read(1) * 10).astype("i2"), source.transform
-    decimetres[150, 150] = -1
+
     path = write_grid(tmp_path / "dem.tif", decimetres, transform, nodata=-1)
     with rasterio.open(path, "r+") as dataset:
         dataset.scales = (0.1,)
     geoid = sloping_geoid(tmp_path / "geoid.tif")
     heights = whole(dem_under(image_of(hilly[0]), path, geoid))
     mapped(hilly[0], tmp_path / "map.vrt", dem=path, geoid=geoid)
-    [through_gdal] = tmp_path.rglob("dem.vrt")
-    assert np.isnan(heights).sum() == 1
-    np.testing.assert_allclose(heights, read(through_gdal, masked=True).filled(np.nan), atol=1e-3)
+    [copy] = tmp_path.glob("map_support/*/dem.tif")
+    np.testing.assert_array_equal(read(copy), heights)
 
 
 @pytest.mark.parametrize("lon", [11.0, 180.0])
@@ -101,14 +100,14 @@ def test_ground_below_500_m_is_accepted(tmp_path):
     product = simulate("iceye", tmp_path / "in", Acquisition(scene)).path
     dem = write_dem(tmp_path / "dem.tif", scene)
     images = [image_of(product)]
-    assert ground_under(read_dem(str(dem), None, images), images).relief_m[0] < -510
+    assert ground_under(read_dem([str(dem)], None, images), images).relief_m[0] < -510
     assert_located(mapped(product, tmp_path / "map.vrt", dem=dem), scene, within_px=0.2)
 
 
 def test_several_images_share_one_window(hilly):
     image = image_of(hilly[0])
     strips = list(map(image.cropped, image.window.split(image.rows // 8, image.cols)))
-    ground = ground_under(read_dem(str(hilly[1]), None, strips), strips)
+    ground = ground_under(read_dem([str(hilly[1])], None, strips), strips)
     for strip, points in zip(strips, ground.points, strict=True):
         row, col = strip.to_pixels(*points.T)
         np.testing.assert_allclose([row.min(), row.max()], [-0.5, strip.rows - 0.5], atol=0.1)

@@ -9,7 +9,6 @@ import pytest
 import rasterio
 from helpers import cli, run, tool
 from helpers.checks import assert_located, read, tags
-from helpers.gdals import OTHER_PYTHONS, read_elsewhere
 from helpers.maps import HILLS, mapped, write_grid
 from helpers.products import SMALL, simulate
 from pyproj import Transformer
@@ -61,15 +60,11 @@ def test_a_projected_dem_of_scaled_integers(hilly, tmp_path):
 def test_dems_that_will_not_do(hilly, tmp_path):
     with rasterio.open(hilly[1]) as dem:
         heights, transform = dem.read(1), dem.transform
-    voids = np.where(np.arange(400) < 200, heights, -32768).astype("f4")
+
     dems = {
         "does not cover": write_dem(tmp_path / "far.tif", replace(HILLS, lat=44.5)),
-        "does not cover the scene, which": write_grid(
-            tmp_path / "half.tif", heights[:200], transform, "EPSG:4979"
-        ),
-        "no data under": write_grid(tmp_path / "voids.tif", voids, transform, "EPSG:4979", nodata=-32768),
         "give geoid=": write_dem(tmp_path / "datum.tif", HILLS, crs="EPSG:4326+5705"),
-        "not on the Earth": write_grid(tmp_path / "undeclared.tif", voids, transform, "EPSG:4979"),
+        "not on the Earth": write_grid(tmp_path / "centimetres.tif", heights * 100, transform, "EPSG:4979"),
         "no such file": tmp_path / "absent.tif",
     }
     for phrase, path in dems.items():
@@ -104,23 +99,18 @@ def test_an_unknown_unit_is_told(hilly, tmp_path):
         mapped(hilly[0], tmp_path / "map.vrt", dem=dem)
 
 
-@pytest.mark.parametrize("gdal", OTHER_PYTHONS)
-def test_voids_under_a_mask_stay_blank_like_those_with_nodata(hilly, tmp_path, gdal):
+def test_voids_under_a_mask_are_like_those_with_nodata(hilly, tmp_path):
     with rasterio.open(hilly[1]) as source:
         heights, transform = source.read(1), source.transform
-    heights[195:205, 195:205] = 0
-    write_grid(tmp_path / "nodata.tif", heights, transform, "EPSG:4979", nodata=0)
+    heights[195:205, 195:205] = 7
+    write_grid(tmp_path / "nodata.tif", heights, transform, "EPSG:4979", nodata=7)
     with rasterio.open(write_grid(tmp_path / "mask.tif", heights, transform, "EPSG:4979"), "r+") as dataset:
-        dataset.write_mask(heights != 0)
-    with pytest.warns(SarWarning, match="stay blank"):
+        dataset.write_mask(heights != 7)
+    with pytest.warns(SarWarning, match="has voids"):
         vrts = [
             mapped(hilly[0], tmp_path / f"{n}.vrt", dem=tmp_path / f"{n}.tif") for n in ("nodata", "mask")
         ]
-    for by_nodata, by_mask in (map(read, vrts), read_elsewhere(gdal, vrts)):
-        assert (by_mask == 0).sum() > (
-            read(mapped(hilly[0], tmp_path / "m.vrt", dem=hilly[1])) == 0
-        ).sum() + 900
-        np.testing.assert_allclose(by_mask, by_nodata, rtol=1e-3)
+    np.testing.assert_array_equal(*map(read, vrts))
 
 
 @pytest.mark.sweep

@@ -137,18 +137,3 @@ def test_no_pixel_depends_on_the_block_that_holds_it(hilly, monkeypatch, res):
         # The rounding of positions shows most in a dark pixel beside a bright one.
         np.testing.assert_allclose(found, there, rtol=0.002)
         assert np.isclose(found, there, rtol=2e-4, atol=0).mean() > 0.99
-
-
-@pytest.mark.filterwarnings("ignore:.*voids")
-@pytest.mark.parametrize("res", [3, 12])
-def test_a_void_of_the_dem_stays_blank(hilly, tmp_path, res):
-    with rasterio.open(hilly[1]) as source:
-        heights = source.read(1)
-        heights[195:205, 195:205] = -32768
-        dem = write_grid(tmp_path / "dem.tif", heights, source.transform, source.crs, nodata=-32768)
-    holed = read(sar_drivers.export(hilly[0], tmp_path / "holed.tif", dem=dem, res=res))
-    with rasterio.open(tmp_path / "holed.tif") as grid:
-        whole = read(sar_drivers.export(hilly[0], tmp_path / "whole.tif", dem=hilly[1], like=grid))
-    lost = (holed == 0) & (whole > 0)
-    assert 100**2 <= lost.sum() * res**2 <= 140**2
-    np.testing.assert_allclose(holed[~lost], whole[~lost], rtol=0.002)

@@ -47,12 +47,12 @@ class Surface:
             (lon - self.lon + 180) % 360 - 180
         ) * east / self.post_m
 
-    def read(self, block):
+    def patch(self, block):
         row, col = np.meshgrid(*(np.arange(*span) for span in block.spans), indexing="ij")
-        return (self.height_m + self.formula(col * self.post_m, -row * self.post_m)).astype(np.float32)
+        return (self.height_m + self.formula(col * self.post_m, -row * self.post_m)).astype(np.float32), None
 
     def write(self, path, reach_m=3000, crs="EPSG:4979", less_m=0.0):
-        """As a DEM whose posts are those of `read`."""
+        """As a DEM whose posts are those of `patch`."""
         half = int(reach_m / self.post_m)
         row, col = np.mgrid[-half : half + 1, -half : half + 1] * self.post_m
         heights = self.height_m + self.formula(col, -row) - less_m

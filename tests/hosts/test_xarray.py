@@ -390,7 +390,6 @@ def test_despeckle_filters_the_backscatter_alone(products, tmp_path):
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 def test_it_can_be_saved(hilly, tmp_path, is_map, suffix):
     dataset = opened(hilly[0], chunks={}, **({"dem": hilly[1], "res": 20} if is_map else {"looks": 8}))
-    dataset = dataset.drop_vars("complex", errors="ignore")
     path = tmp_path / f"saved{suffix}"
     (dataset.to_netcdf if suffix == ".nc" else dataset.to_zarr)(path)
     with xr.open_dataset(path, decode_coords="all") as saved:

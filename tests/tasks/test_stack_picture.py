@@ -9,6 +9,7 @@ from helpers.checks import read
 from helpers.products import SMALL, simulate
 from rasterio.warp import transform
 
+import sar_drivers
 from sar_drivers import SarError, SarWarning, export, quicklook, stack
 from sar_drivers.geometry import to_geodetic
 from sar_drivers.simulate.landscape import Landscape
@@ -100,3 +101,17 @@ def test_other_views_are_drawn(products, tmp_path, view):
     assert (alpha > 0).mean() == pytest.approx(
         np.isfinite(read(out, masked=True).filled(np.nan)).mean(), abs=0.05
     )
+
+
+@pytest.mark.parametrize(
+    "options", [{"view": "sigma0_db"}, {"view": "amplitude"}, {"layer": "layover_shadow_mask"}]
+)
+def test_the_picture_of_an_export_is_that_of_its_product(hilly, tmp_path, options):
+    options = options | {"dem": hilly[1], "res": 10}
+    of_product = sar_drivers.quicklook(hilly[0], tmp_path / "product.png", **options)
+    of_file = sar_drivers.quicklook(
+        sar_drivers.export(hilly[0], tmp_path / "map.tif", **options), tmp_path / "file.png"
+    )
+    with rasterio.open(of_product) as expected, rasterio.open(of_file) as found:
+        np.testing.assert_array_equal(found.read(4), expected.read(4))
+        np.testing.assert_allclose(*(each.read()[:, found.read(4) > 0] for each in (found, expected)), atol=1)

@@ -114,11 +114,11 @@ def test_nothing_beside_a_void_is_displaced(hilly, tmp_path, res):
         heights, transform = source.read(1), source.transform
     heights[195:203, 195:203] = np.nan
     dem = write_grid(tmp_path / "dem.tif", heights, transform, "EPSG:4979")
-    with pytest.warns(SarWarning, match="stay blank"):
+    with pytest.warns(SarWarning, match="has voids"):
         holed = read(mapped(hilly[0], tmp_path / "holed.vrt", dem=dem, res=res))
     whole = read(mapped(hilly[0], tmp_path / "whole.vrt", dem=hilly[1], res=res))
-    assert 0.002 < ((holed == 0) & (whole > 0)).mean() < 0.02
-    np.testing.assert_allclose(holed[holed > 0], whole[holed > 0], rtol=1e-3)
+    np.testing.assert_array_equal(holed > 0, whole > 0)
+    assert 0.001 < (~np.isclose(holed, whole, rtol=1e-3)).mean() < 0.02
 
 
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)

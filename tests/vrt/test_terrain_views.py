@@ -328,7 +328,7 @@ def test_a_geocoded_product_says_why_it_has_none(gentle, asked, with_dem, tmp_pa
 def test_voids_are_masked_and_spoil_nothing_else(gentle, tmp_path):
     dem = shutil.copy(gentle.dem, tmp_path / "dem.tif")
     with rasterio.open(dem, "r+") as dataset:
-        dataset.write(np.full((1, 2, 2), np.nan, "f4"), window=((100, 102), (100, 102)))
+        dataset.write(np.full((1, 4, 4), np.nan, "f4"), window=((99, 103), (99, 103)))
     with pytest.warns(SarWarning, match="voids"):
         vrts = convert(gentle.path, tmp_path / "out", dem=dem)
     is_void = read(vrts["layover_shadow_mask", "data"]) == 127
@@ -340,11 +340,12 @@ def test_voids_are_masked_and_spoil_nothing_else(gentle, tmp_path):
     np.testing.assert_allclose(found[~is_void], whole[~is_void], rtol=0.03)
 
 
-def test_a_dem_that_is_too_small_is_refused_and_leaves_nothing(gentle, tmp_path):
+def test_beyond_a_small_dem_the_terrain_views_are_blank(gentle, tmp_path):
     dem = gentle.surface.write(tmp_path / "dem.tif", reach_m=300)
-    with pytest.raises(SarError, match="does not cover"):
-        sar_drivers.write_vrts(gentle.path, tmp_path / "out", dem=dem)
-    assert list(tmp_path.iterdir()) == [dem]
+    with pytest.warns(SarWarning, match="covers only"):
+        found = read(convert(gentle.path, tmp_path / "out", dem=dem)["VV", "gamma0_terrain"])
+    assert 0.1 < (found > 0).mean() < 0.4
+    np.testing.assert_allclose(found[found > 0], read(gentle.vrts["gamma0_terrain"])[found > 0], rtol=0.03)
 
 
 @pytest.mark.slow

@@ -1,3 +1,1 @@
 """`--dem copernicus`: the Copernicus DEM and its geoid, fetched as far as need be."""
-
-WORD = "copernicus"

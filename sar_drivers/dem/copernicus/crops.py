@@ -1,8 +1,7 @@
 """`--dem copernicus`: local crops of the Copernicus DEM and of its geoid, fetched as far as need be."""
 
-import hashlib
 import os
-import time
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -11,33 +10,33 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import rasterio
 from numpy.typing import NDArray
 
-from sar_drivers.dem.copernicus import WORD
 from sar_drivers.dem.copernicus.kept_raster import (
     Connection,
     FetchError,
     Indices,
     KeptRaster,
     Values,
-    kept_file,
 )
 from sar_drivers.dem.copernicus.tiles import CopernicusTile, CopernicusTiles, south_edges, west_edges
+from sar_drivers.dem.kept import digest, is_kept, keep
+from sar_drivers.dem.names import COPERNICUS, GEOID_FILES
 from sar_drivers.errors import SarError, redacted, warn
 from sar_drivers.files.cache_folder import cache_root
 from sar_drivers.geometry import Floats
 from sar_drivers.progress import tracked
 from sar_drivers.raster.crs import WGS84
 from sar_drivers.raster.geobox import GeoBox
-from sar_drivers.raster.geotiff import DEFLATED, write_geotiffs
 from sar_drivers.raster.raster import Raster, Reader
 from sar_drivers.raster.window import Window
 
 #: The notice that the DEM's licence asks for in whatever is made from it.
 _ATTRIBUTION = (
-    "produced using Copernicus {} © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018 "
-    "provided under COPERNICUS by the European Union and ESA; all rights reserved"
+    "produced using Copernicus {0} © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018 "
+    "provided under COPERNICUS by the European Union and ESA; all rights reserved. "
+    "The organisations in charge of the Copernicus programme by law or by delegation do not incur any "
+    "liability for any use of the Copernicus {0}"
 )
 _TILES_VARIABLE = "SAR_DRIVERS_COPERNICUS_URL"
 _TILES_URL = "https://copernicus-dem-{resolution}m.s3.amazonaws.com/{tile}/{tile}.tif"
@@ -46,7 +45,6 @@ _GEOID_URL = "https://cdn.proj.org/us_nga_egm08_25.tif"
 _FINEST_POSTS_A_DEGREE = 3600
 _POSTS_A_DEGREE_AT_SEA = 1200
 _CROP_BLOCK = 1024
-_CROPS_KEPT_S = 7 * 86400
 
 
 class Bounds(NamedTuple):
@@ -132,9 +130,9 @@ def dem_crop(bounds: Bounds) -> Crop:
         values[is_missing] = np.nan
         return values[None]
 
-    key = _digest(redacted(template), geobox, [redacted(tile.raster.address) for tile in found])
+    key = digest(redacted(template), geobox, [redacted(tile.raster.address) for tile in found])
     path = _folder("crops") / f"copernicus-{key}.tif"
-    if connection.failure or not _is_kept(path):
+    if connection.failure or not is_kept(path):
         # Under a name of its own until it is known to have no gaps.
         draft = path.with_name(f"copernicus-{os.urandom(8).hex()}.tif")
         _write(draft, geobox, heights)
@@ -145,9 +143,11 @@ def dem_crop(bounds: Bounds) -> Crop:
     return Crop(path=str(path), resolutions_m=resolutions_m, gaps=gaps, failure=connection.failure)
 
 
-def geoid_crop(bounds: Bounds) -> str:
-    """A local GeoTIFF of EGM2008's undulations."""
+def geoid_crop(bounds: Bounds, model: str) -> str:
+    """A local GeoTIFF of undulations. Any other model lies beside EGM2008, so one variable moves them all."""
     address = os.environ.get(_GEOID_VARIABLE) or _GEOID_URL
+    if model != "egm2008":
+        address = re.sub(r"[^/\\?]*(?=\?|$)", GEOID_FILES[model][0], address, count=1)
     raster = KeptRaster(address, _folder("geoid", address), Connection(), may_be_absent=False)
     try:
         posts = raster.posts
@@ -164,12 +164,14 @@ def geoid_crop(bounds: Bounds) -> str:
             raise SarError(f"{address}: the geoid grid does not cover the scene")
         values = raster.read(rows, cols % once_round)
     except FetchError as error:
-        raise _unfetched(error) from None
+        raise SarError(
+            f"the {model.upper()} geoid cannot be fetched: {error}; try again, or give --geoid GRID"
+        ) from None
     west += (cols[0] - 0.5) * posts.east_step
     north = posts.north - (rows[0] - 0.5) * posts.south_step
     geobox = GeoBox(WGS84, (west, posts.east_step, 0, north, 0, -posts.south_step), *values.shape)
-    path = _folder("crops") / f"egm2008-{_digest(geobox, values.tolist())}.tif"
-    if not _is_kept(path):
+    path = _folder("crops") / f"{model}-{digest(geobox, values.tolist())}.tif"
+    if not is_kept(path):
         _write(path, geobox, lambda block: values[None, *block.slices_in(geobox.window)])
     return str(path)
 
@@ -177,7 +179,7 @@ def geoid_crop(bounds: Bounds) -> str:
 def _unfetched(error: FetchError) -> SarError:
     return SarError(
         f"the Copernicus DEM cannot be fetched: {error}; try again, or give a file with --dem FILE "
-        "(and --geoid GRID if its heights are above sea level)"
+        "(and --geoid if its heights are above sea level)"
     )
 
 
@@ -208,34 +210,15 @@ def _rectangles(is_set: NDArray[np.bool_], lon: Floats, lat: Floats) -> list[Bou
     return [Bounds.around(lon[is_set[rows[0]]], lat[rows]) for rows in runs if is_set[rows[0]].any()]
 
 
-def _digest(*values: object) -> str:
-    return hashlib.blake2b(repr(values).encode(), digest_size=8).hexdigest()
-
-
 def _folder(kind: str, address: str | None = None) -> Path:
     """Each source has its own, since a mirror may hold another release, or lack some tiles."""
-    name = f"{kind}-{_digest(redacted(address))}" if address else kind
-    return Path(cache_root(), WORD, name)
-
-
-def _is_kept(path: Path) -> bool:
-    """Whether a crop is there and whole. Its time is renewed, so that it stays."""
-    try:
-        with rasterio.open(path) as dataset:
-            for _, window in dataset.block_windows(1):
-                dataset.read(1, window=window)
-    except rasterio.RasterioIOError:
-        return False
-    with suppress(OSError):
-        os.utime(path)
-    return True
+    name = f"{kind}-{digest(redacted(address))}" if address else kind
+    return Path(cache_root(), COPERNICUS, name)
 
 
 def _write(path: Path, geobox: GeoBox, read: Reader) -> None:
-    _remove_unused(path.parent)
     crop = Raster(geobox.shape, read, nodata=np.nan, block_shape=(_CROP_BLOCK, _CROP_BLOCK))
-    with kept_file(path) as staged:
-        write_geotiffs({staged: crop}, "Fetching the DEM", on_threads=False, geobox=geobox, **DEFLATED)
+    keep(path, geobox, crop, "Fetching the DEM")
 
 
 def _rename(draft: Path, path: Path) -> None:
@@ -243,11 +226,3 @@ def _rename(draft: Path, path: Path) -> None:
         draft.replace(path)
     except PermissionError:  # on Windows, another run has made it and holds it open
         draft.unlink()
-
-
-def _remove_unused(folder: Path) -> None:
-    """Crops can be made again from the blocks that are kept."""
-    for path in folder.glob("*.tif"):
-        with suppress(OSError):
-            if time.time() - path.stat().st_mtime > _CROPS_KEPT_S:
-                path.unlink()

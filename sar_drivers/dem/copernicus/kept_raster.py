@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import re
 import zipfile
 from collections.abc import Iterator
@@ -15,12 +14,11 @@ import numpy as np
 import rasterio
 from numpy.typing import NDArray
 
+from sar_drivers.dem.kept import kept_file
 from sar_drivers.dem.source import read_values
 from sar_drivers.errors import SarError, redacted
 from sar_drivers.files import Location, locate
-from sar_drivers.files.cache_folder import unwritable
 from sar_drivers.files.remote.http_client import HttpClient
-from sar_drivers.files.staging import staging
 from sar_drivers.raster.tile_cache import TileCache
 from sar_drivers.raster.window import Window
 
@@ -163,23 +161,6 @@ def _require_not_found(address: str) -> None:
         with HttpClient(address, {}).request("GET", address, shown, "0-0") as response:
             if response.status_code != 404:
                 raise SarError(f"{shown}: the server answers HTTP {response.status_code} without the file")
-
-
-@contextmanager
-def kept_file(path: Path) -> Iterator[Path]:
-    """Where to write a file of the cache. It appears whole, whoever else writes it at the same time."""
-    try:
-        for folder in reversed((path.parent, *path.parent.parents[:3])):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise unwritable(path.parent, error) from error
-    with staging(path.parent, path) as stage:
-        yield stage / path.name
-        try:
-            os.replace(stage / path.name, path)
-        except PermissionError:  # on Windows, another run has made it and holds it open
-            if not path.is_file():
-                raise
 
 
 class _GuardedStream(io.RawIOBase):

@@ -61,9 +61,11 @@ class Entry(NamedTuple):
     def of(cls, name: DatasetName, listing: bool, grid: "Request | None" = None) -> "Entry":
         name = name._replace(path=absolute(name.path))
         # A DEM that is no plain file may be named relative to the working directory.
-        is_relative = grid and not all(map(os.path.isfile, grid.terrain_files))
+        is_relative = grid and not all(map(os.path.exists, grid.terrain_files))
         asked = f"{grid}{os.getcwd() if is_relative else ''}" if grid else ""
-        if grid and grid.dem == "copernicus":  # another mirror may hold other tiles
+        if grid and len(grid.terrain_files) < len(grid.dem) + bool(
+            grid.geoid
+        ):  # another mirror may hold other heights
             asked += repr([os.environ.get(f"SAR_DRIVERS_{source}_URL") for source in ("COPERNICUS", "GEOID")])
         key = hashlib.blake2b(os.fsencode(f"{listing}{name}{asked}"), digest_size=12).hexdigest()
         return cls(os.path.join(cache_root(), f"view-{key}"), name, listing, grid)

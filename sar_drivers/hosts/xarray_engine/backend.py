@@ -10,8 +10,8 @@ from xarray.backends import BackendEntrypoint
 from sar_drivers.errors import ArgumentError
 
 _KEYWORDS = (
-    *("layer", "geocode", "dem", "geoid", "crs", "res", "bbox", "like", "height", "looks", "despeckle"),
-    "drop_variables",
+    *("layer", "geocode", "dem", "geoid", "crs", "res", "bbox", "aoi", "like", "height", "looks"),
+    *("despeckle", "drop_variables"),
 )
 # xarray passes these on. A product has nothing in the CF conventions to decode.
 _DECODERS = {
@@ -34,11 +34,12 @@ class SarBackend(BackendEntrypoint):
         drop_variables: str | Iterable[str] | None = None,
         layer: str | None = None,
         geocode: bool = False,
-        dem: str | os.PathLike[str] | None = None,
+        dem: Any = None,
         geoid: str | os.PathLike[str] | None = None,
         crs: Any = None,
         res: float | None = None,
         bbox: Sequence[float] | None = None,
+        aoi: Any = None,
         like: Any = None,
         height: float | None = None,
         looks: tuple[int, int] | int | str = (1, 1),
@@ -47,21 +48,23 @@ class SarBackend(BackendEntrypoint):
     ) -> Dataset:
         """Each view of a product as a lazy variable. The keywords are those of `sar_drivers.export`.
 
+        A file that `stack` wrote opens with its time axis.
+
         Example:
             >>> import xarray
             >>> xarray.open_dataset("sar-demo/capella", engine="sar", res=10).sigma0.dims
             ('polarisation', 'y', 'x')
         """
-        from sar_drivers.hosts.xarray_engine.dataset import dataset_of
-        from sar_drivers.hosts.xarray_engine.source import Source
+        from sar_drivers.hosts.xarray_engine.dataset import open_product
+        from sar_drivers.hosts.xarray_engine.stored_stack import is_stack, open_stack
         from sar_drivers.planning.request import Request
-        from sar_drivers.tasks.arguments import product_of
 
         _refuse_unknown(others)
         dropped = _names(drop_variables)
         request = Request.among(locals())
-        source = Source.of(product_of(filename_or_obj), request)
-        return dataset_of(source, like).drop_vars(dropped, errors="ignore")
+        if is_stack(filename_or_obj):
+            return open_stack(filename_or_obj, request).drop_vars(dropped, errors="ignore")
+        return open_product(filename_or_obj, request, like).drop_vars(dropped, errors="ignore")
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         """A `Product`, or a folder, archive or annotation file under a vendor's name."""

@@ -1,6 +1,8 @@
 """Where a dataset's pixels lie: `x` and `y` on a map, and else each pixel's longitude and latitude."""
 
-from typing import Any
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from rasterio.crs import CRS
@@ -10,7 +12,7 @@ from sar_drivers.geometry import Floats, unwrap_longitude
 from sar_drivers.geometry.arrays import geometry_errors
 from sar_drivers.hosts.xarray_engine.pixels import KeyedVariable, LazyPixels
 from sar_drivers.hosts.xarray_engine.source import Source
-from sar_drivers.model import MapGrid, RadarGrid, Unlocated
+from sar_drivers.model import Instant, MapGrid, Product, RadarGrid, Unlocated
 from sar_drivers.planning.like import xarray_axes
 from sar_drivers.planning.plans import ImagePlan, MapPlan, Plan
 from sar_drivers.raster.geobox import GeoBox
@@ -24,6 +26,17 @@ _DEGREES = (
 )
 # Positions are solved this many pixels apart. A straight line between them is within 0.02 px.
 _NODE_STEP_PX = 32
+_WORD = "U32"
+
+
+class Acquisition(NamedTuple):
+    start: Instant | None
+    mission: str
+    direction: str | None
+
+    @classmethod
+    def of(cls, product: Product) -> "Acquisition":
+        return cls(product.start, product.mission, product.orbit_direction)
 
 
 def geobox_of(plan: Plan) -> GeoBox | None:
@@ -48,11 +61,41 @@ def map_coordinates(geobox: GeoBox, like: Any) -> dict[str, Variable]:
         about = {"standard_name": f"projection_{name}_coordinate", "units": crs.linear_units}
         attrs = {**(degrees if crs.is_geographic else about), "axis": name.upper()}
         coordinates[name] = Variable(name, np.asarray(values), attrs, {"_FillValue": None})
-    reference = dict.fromkeys(("crs_wkt", "spatial_ref"), crs.to_wkt())
+    reference = _cf_attributes(crs.to_wkt()) | dict.fromkeys(("crs_wkt", "spatial_ref"), crs.to_wkt())
     # rioxarray prefers a stored geotransform to the coordinates, and it is stale after `coarsen` or a step.
     if min(geobox.shape) == 1:
         reference["GeoTransform"] = " ".join(map(str, geobox.geotransform))
     return coordinates | {"spatial_ref": Variable((), np.int32(0), reference)}
+
+
+def _cf_attributes(wkt: str) -> dict[str, Any]:
+    """Tools that need them, such as cf-xarray, have pyproj."""
+    try:
+        import pyproj
+    except ImportError:
+        return {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of what the conventions cannot say, which the WKT does
+        return dict(pyproj.CRS(wkt).to_cf())
+
+
+def acquisition_coordinates(dates: Sequence[Acquisition], dims: tuple[str, ...]) -> dict[str, Variable]:
+    """Coordinates rather than attributes, so that a cube keeps them for each date. `dims` may be empty."""
+    starts = [each.start and each.start.to_datetime().replace(tzinfo=None) for each in dates]
+    # A Zarr store keeps the first date's units and widths for all that are appended. Floats suit netCDF 3.
+    epoch = f"{starts[0]:%Y-%m-%d}" if starts[0] else "1970-01-01"
+    encoding = {"units": f"microseconds since {epoch}", "dtype": "float64", "_FillValue": None}
+    shape = (len(dates),) if dims else ()
+    times = np.array([start or "NaT" for start in starts], "datetime64[ns]").reshape(shape)
+    return {
+        "time": Variable(
+            dims, times, {"long_name": "start of the acquisition", "standard_name": "time"}, encoding
+        ),
+        "mission": Variable(dims, np.array([each.mission for each in dates], _WORD).reshape(shape)),
+        "orbit_direction": Variable(
+            dims, np.array([each.direction or "unknown" for each in dates], _WORD).reshape(shape)
+        ),
+    }
 
 
 def image_coordinates(source: Source, encoding: dict[str, Any]) -> dict[str, Variable]:

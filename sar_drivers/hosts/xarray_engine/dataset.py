@@ -1,21 +1,33 @@
 """A source's variables, coordinates and attributes as a dataset. All attributes fit netCDF and Zarr."""
 
-from math import nan, sqrt
+from collections.abc import Mapping
+from math import sqrt
 from typing import Any
 
 import numpy as np
 from xarray import Dataset, Variable
 
-from sar_drivers.hosts.xarray_engine.coordinates import geobox_of, image_coordinates, map_coordinates
+from sar_drivers.errors import recording
+from sar_drivers.hosts.xarray_engine.coordinates import (
+    Acquisition,
+    acquisition_coordinates,
+    geobox_of,
+    image_coordinates,
+    map_coordinates,
+)
 from sar_drivers.hosts.xarray_engine.pixels import KeyedVariable, ViewPixels
 from sar_drivers.hosts.xarray_engine.source import Source
-from sar_drivers.model import Product, Quantity
+from sar_drivers.model import Quantity
 from sar_drivers.outputs.metadata import image_metadata, map_metadata, view_metadata
 from sar_drivers.pixels.stored import storage_chunks
 from sar_drivers.planning.catalogue import abridged
 from sar_drivers.planning.cropping import as_cropped
 from sar_drivers.planning.plans import MapPlan, Plan
+from sar_drivers.planning.request import Request
+from sar_drivers.planning.variables import plan_variables
+from sar_drivers.raster.gdal import gdal_errors
 from sar_drivers.raster.window import power_of_two
+from sar_drivers.tasks.arguments import ProductLike, product_of
 
 # 16 MiB of Float32, or fewer cells where each takes many of the image's pixels.
 _CHUNK_CELLS = 1 << 22
@@ -24,17 +36,20 @@ _LEAST_MAP_CHUNK = 128
 _OF_A_VARIABLE = ("SPECKLE_FILTER", "UNVERIFIED", "NOISE_SUBTRACTED_BY_VENDOR")
 
 
-def dataset_of(source: Source, like: Any = None) -> Dataset:
+def open_product(given: ProductLike, request: Request, like: Any) -> Dataset:
     """`like` is the user's own argument."""
+    product = product_of(given)
+    with recording(), gdal_errors(product.main_file):
+        source = Source.of([plan_variables(product, request)])
     main = source.main
-    rows, cols = _preferred_chunks(main)
+    rows, cols = preferred_chunks(main)
     encoding: dict[str, Any] = {"preferred_chunks": {"polarisation": 1, "y": rows, "x": cols}}
     if (geobox := geobox_of(main)) and geobox.is_north_up:
         coordinates = map_coordinates(geobox, like)
         encoding["grid_mapping"] = "spatial_ref"
     else:
         coordinates = image_coordinates(source, encoding)
-    coordinates |= _acquisition(main.product)
+    coordinates |= acquisition_coordinates([Acquisition.of(main.product)], ())
     if main.view != "data":
         coordinates["polarisation"] = Variable(
             "polarisation", [layer.polarisation or layer.name for layer in main.layers]
@@ -46,18 +61,19 @@ def dataset_of(source: Source, like: Any = None) -> Dataset:
 
 
 def _variable(source: Source, name: str, encoding: dict[str, Any]) -> Variable:
-    plan = source.variables[name]
-    layer, recipe = plan.layers[0], plan.recipe
     pixels = ViewPixels(source, name)
-    attrs: dict[str, Any] = {"long_name": recipe.description, "units": recipe.unit or "1"}
-    items = view_metadata(plan)
-    attrs |= {key.lower(): items[key] for key in _OF_A_VARIABLE if key in items}
-    if pixels.dtype.kind == "f":
-        encoding = encoding | {"_FillValue": nan}
-    elif isinstance(layer.meaning, Quantity) and layer.meaning.categories:
-        attrs |= _flags(layer.meaning)
     dims = ("polarisation", "y", "x")[-len(pixels.shape) :]
-    return KeyedVariable.of(dims, pixels, source.key, attrs, encoding)
+    return KeyedVariable.of(dims, pixels, source.key, variable_attributes(source.variables[name]), encoding)
+
+
+def variable_attributes(plan: Plan) -> dict[str, Any]:
+    recipe, meaning = plan.recipe, plan.layers[0].meaning
+    attrs = {"long_name": recipe.description, "units": recipe.unit or "1"} | doubts_among(view_metadata(plan))
+    return attrs | _flags(meaning) if isinstance(meaning, Quantity) and meaning.categories else attrs
+
+
+def doubts_among(items: Mapping[str, str]) -> dict[str, str]:
+    return {key.lower(): items[key] for key in _OF_A_VARIABLE if key in items}
 
 
 def _flags(mask: Quantity) -> dict[str, Any]:
@@ -65,16 +81,6 @@ def _flags(mask: Quantity) -> dict[str, Any]:
     words = ("_".join(category.name.replace(",", " ").split()) for category in mask.categories.values())
     attrs = {"flag_values": np.array(list(mask.categories), np.uint8), "flag_meanings": " ".join(words)}
     return attrs if mask.nodata is None else attrs | {"nodata": int(mask.nodata)}
-
-
-def _acquisition(product: Product) -> dict[str, Variable]:
-    """Coordinates rather than attributes, so that a cube keeps them for each date."""
-    start = product.start and product.start.to_datetime().replace(tzinfo=None)
-    return {
-        "time": Variable((), np.datetime64(start or "NaT", "ns"), {"long_name": "start of the acquisition"}),
-        "mission": Variable((), product.mission),
-        "orbit_direction": Variable((), product.orbit_direction or "unknown"),
-    }
 
 
 def _attributes(source: Source) -> dict[str, str]:
@@ -92,7 +98,7 @@ def _attributes(source: Source) -> dict[str, str]:
     return {key.lower(): value for key, value in items.items()}
 
 
-def _preferred_chunks(plan: Plan) -> tuple[int, int]:
+def preferred_chunks(plan: Plan) -> tuple[int, int]:
     """Squares on a map. In the image's own grid, whole multiples of what is stored together."""
     rows, cols = plan.shape
     if isinstance(plan, MapPlan):

@@ -3,7 +3,8 @@
 import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, contextmanager
+from dataclasses import replace
 from itertools import pairwise, product
 from math import isnan, nan
 from typing import Any, NamedTuple
@@ -20,8 +21,8 @@ from sar_drivers.pixels.stored import OpenFiles, storage_chunks
 from sar_drivers.planning.plans import MapPlan, Plan
 from sar_drivers.radiometry.views import UNAVERAGED_STEP_PIXELS
 from sar_drivers.raster.raster import Array, Raster, numpy_dtype
-from sar_drivers.raster.window import Window
-from sar_drivers.rendering import render, result_dtype
+from sar_drivers.raster.window import Shape, Window
+from sar_drivers.rendering import render_joined, result_dtype
 
 # Within so many pixels of a map, a second read costs more than the pixels between.
 _MAP_GRAIN = 64
@@ -39,7 +40,8 @@ class KeyedVariable(Variable):
 
     @classmethod
     def of(cls, dims: Sequence[str], pixels: "LazyPixels", key: str, attrs: Any, encoding: Any) -> Variable:
-        return cls(dims, indexing.LazilyIndexedArray(pixels), attrs, {**encoding, _KEY_ITEM: key})
+        blank = {"_FillValue": nan} if pixels.dtype.kind == "f" else {}
+        return cls(dims, indexing.LazilyIndexedArray(pixels), attrs, {**encoding, **blank, _KEY_ITEM: key})
 
     def chunk(self, *args: Any, **options: Any) -> Any:
         given = options.get("from_array_kwargs") or {}
@@ -97,27 +99,21 @@ class _Run(NamedTuple):
     placed: slice
 
 
-class ViewPixels(LazyPixels):
-    """A view or an ancillary layer. No file stays open between reads, so a cube may be of any length."""
+class RasterPixels(LazyPixels):
+    """Those of a `Raster`. No file stays open between reads, so a cube may be of any length."""
 
-    def __init__(self, source: Source, name: str) -> None:
-        self._source = source
-        self._name = name
-        plan = source.variables[name]
-        meaning, nodata = plan.layers[0].meaning, plan.recipe.nodata
-        self.shape = plan.shape if isinstance(meaning, Quantity) else (len(plan.layers), *plan.shape)
-        self.dtype = numpy_dtype(result_dtype(plan))
-        if not (isinstance(meaning, Quantity) and meaning.categories):
-            self.dtype = np.result_type(self.dtype, np.float32)
-        #: What stands for no data in what is rendered, if that must become NaN.
-        self._blank = None
-        if self.dtype.kind == "f" and nodata is not None and not isnan(nodata):
-            self._blank = nodata
+    #: What stands for no data in the raster.
+    nodata: float | None
+    #: The rows and columns of which reading a part costs about as much as reading all.
+    grain: Shape
+
+    @abstractmethod
+    def opened(self, bands: list[int]) -> AbstractContextManager[Raster]:
+        """`bands` count from 0."""
 
     def crossings(self, *indices: Array) -> Array:
         *bands, rows, cols = indices
         wanted = bands[0].tolist() if bands else [0]
-        plan = self._source.about_to_read(self._name)
         values = np.empty((len(wanted), len(rows), len(cols)), self.dtype)
 
         def fill(runs: tuple[_Run, _Run]) -> None:
@@ -125,9 +121,8 @@ class ViewPixels(LazyPixels):
             block = raster.read(Window(down.first, across.first, down.length, across.length))
             values[:, down.placed, across.placed] = self._with_nan(block[:, down.taken][:, :, across.taken])
 
-        with closing(OpenFiles()) as files:
-            raster = render(plan, files, wanted)
-            axes = zip((rows, cols), _block_shape(plan, raster), _grain(plan), strict=True)
+        with self.opened(wanted) as raster:
+            axes = zip((rows, cols), raster.block_shape, self.grain, strict=True)
             down, across = (list(_runs(*axis)) for axis in axes)
             _for_each(fill, list(product(down, across)))
         return values
@@ -135,7 +130,6 @@ class ViewPixels(LazyPixels):
     def points(self, *indices: Array) -> Array:
         *bands, rows, cols = indices
         wanted, band_numbers = np.unique(bands[0] if bands else np.zeros_like(rows), return_inverse=True)
-        plan = self._source.about_to_read(self._name)
         values = np.empty(len(rows), self.dtype)
 
         def fill(members: Array) -> None:
@@ -143,23 +137,45 @@ class ViewPixels(LazyPixels):
             down, across = rows[members] - window.row, cols[members] - window.col
             values[members] = self._with_nan(raster.read(window)[band_numbers[members], down, across])
 
-        height, width = _grain(plan)
+        height, width = self.grain
         places = rows // height * self.shape[-1] + cols // width
         order = np.argsort(places, kind="stable")
-        with closing(OpenFiles()) as files:
-            raster = render(plan, files, wanted.tolist())
+        with self.opened(wanted.tolist()) as raster:
             _for_each(fill, np.split(order, np.flatnonzero(np.diff(places[order])) + 1))
         return values
 
     def _with_nan(self, rendered: Array) -> Array:
         values = rendered.astype(self.dtype, copy=False)
-        if self._blank is not None and (is_blank := rendered == self._blank).any():
+        is_marked = self.dtype.kind == "f" and self.nodata is not None and not isnan(self.nodata)
+        if is_marked and (is_blank := rendered == self.nodata).any():
             values[is_blank] = nan
         return values
 
 
-def _grain(plan: Plan) -> tuple[int, int]:
-    """The rows and columns of which reading a part costs about as much as reading all."""
+class ViewPixels(RasterPixels):
+    """A view or an ancillary layer."""
+
+    def __init__(self, source: Source, name: str) -> None:
+        self._source = source
+        self._name = name
+        plan = source.variables[name]
+        meaning = plan.layers[0].meaning
+        self.nodata = plan.recipe.nodata
+        self.grain = _grain(plan)
+        self.shape = plan.shape if isinstance(meaning, Quantity) else (len(plan.layers), *plan.shape)
+        self.dtype = numpy_dtype(result_dtype(plan))
+        if not (isinstance(meaning, Quantity) and meaning.categories):
+            self.dtype = np.result_type(self.dtype, np.float32)
+
+    @contextmanager
+    def opened(self, bands: list[int]) -> Iterator[Raster]:
+        plans = self._source.about_to_read(self._name)
+        with closing(OpenFiles()) as files:
+            raster = render_joined(plans, files, bands)
+            yield replace(raster, block_shape=_block_shape(plans[0], raster))
+
+
+def _grain(plan: Plan) -> Shape:
     if isinstance(plan, MapPlan):
         return _MAP_GRAIN, _MAP_GRAIN
     rows, cols = storage_chunks(plan.layers[0])

@@ -3,6 +3,7 @@
 import pickle
 import sys
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,13 +13,9 @@ import cloudpickle
 from sar_drivers._version import VERSION
 from sar_drivers.errors import SarError, SarWarning, point_first, recording
 from sar_drivers.hosts.cache.entry import stamp
-from sar_drivers.model import Product
 from sar_drivers.outputs.manifest import digest
 from sar_drivers.planning.doubts import warn_of_view
-from sar_drivers.planning.plans import Plan
-from sar_drivers.planning.request import Request
-from sar_drivers.planning.variables import plan_variables
-from sar_drivers.raster.gdal import gdal_errors
+from sar_drivers.planning.plans import MapPlan, Plan
 
 # Dask sends a source with each task or each graph. A worker keeps so many, and the tiles that they read.
 _KEPT_SOURCES = 32
@@ -27,42 +24,45 @@ _KEPT_SOURCES = 32
 class Source:
     """It serves any thread."""
 
-    def __init__(self, variables: dict[str, Plan], key: str) -> None:
-        #: The views first, and then the ancillary layers.
-        self.variables = variables
+    def __init__(self, frames: Sequence[dict[str, Plan]], key: str) -> None:
+        #: The variables of a product, or of each frame of a pass: the views, and then the ancillary layers.
+        self.frames = frames
+        self.variables = frames[0]
         #: Changes with the request and with any file that the pixels come from.
         self.key = key
         self._lock = threading.Lock()
         self._warned: set[str] = set()
 
     @classmethod
-    def of(cls, product: Product, request: Request) -> "Source":
-        with recording(), gdal_errors(product.main_file):
-            variables = plan_variables(product, request)
-        main = next(iter(variables.values()))
-        stamps = [stamp(file.container.address) for file in main.inputs]
-        inputs = VERSION, request, stamps, main.dem and main.dem.identity
-        return cls(variables, digest(repr(inputs).encode()))
+    def of(cls, frames: Sequence[dict[str, Plan]]) -> "Source":
+        inputs: list[object] = [VERSION]
+        for main in (next(iter(variables.values())) for variables in frames):
+            stamps = [stamp(file.container.address) for file in main.inputs]
+            geobox = main.geobox if isinstance(main, MapPlan) else None
+            inputs += [main.request, main.name, geobox, stamps, main.dem and main.dem.identity]
+        return cls(frames, digest(repr(inputs).encode()))
 
     @property
     def main(self) -> Plan:
         """The first variable. All have its grid."""
         return next(iter(self.variables.values()))
 
-    def about_to_read(self, name: str) -> Plan:
+    def about_to_read(self, name: str) -> list[Plan]:
         """The first call warns if the variable's values are in doubt."""
+        plans = [variables[name] for variables in self.frames]
         with self._lock:
             if name not in self._warned:
                 with recording() as heard:
-                    warn_of_view(self.variables[name])
+                    for plan in plans:
+                        warn_of_view(plan)
                 self._warned.add(name)
                 _tell_the_client(heard)
-        return self.variables[name]
+        return plans
 
     @cached_property
     def _pickled(self) -> bytes:
         """Readers give gains and timing as closures, which plain pickle does not take."""
-        return bytes(cloudpickle.dumps((self.variables, self.key)))
+        return bytes(cloudpickle.dumps((self.frames, self.key)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self._pickled,)

@@ -1,12 +1,13 @@
 """A stack's bands as dates, and what makes its dates hard to compare."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import radians, tan
 
 import numpy as np
 
 from sar_drivers.errors import warn
+from sar_drivers.model import Instant
 from sar_drivers.planning.plans import MapPlan, is_crossed
 from sar_drivers.planning.recipes import RECIPES, is_made_from_power
 from sar_drivers.planning.request import Request
@@ -34,24 +35,11 @@ class StackPlan:
         return [frame for frames in self.passes for frame in frames]
 
     def dates(self) -> list[dict[str | None, int]]:
-        """For each date, the band of each polarisation, counting from 1."""
-        dates: list[dict[str | None, int]] = []
-        earlier = None
-        number = 0
-        for frame, *_ in self.passes:
-            is_same_date = (
-                earlier
-                and Sensor.of(earlier.product) == Sensor.of(frame.product)
-                and times_of(frame)[0] - times_of(earlier)[0] < _SAME_DATE_S
-                and dates[-1].keys().isdisjoint(polarisations_of(frame))
-            )
-            if not is_same_date:
-                dates.append({})
-            for polarisation in polarisations_of(frame):
-                number += 1
-                dates[-1][polarisation] = number
-            earlier = frame
-        return dates
+        return bands_by_date(
+            (Sensor.of(frame.product), times_of(frame)[0], polarisation)
+            for frame, *_ in self.passes
+            for polarisation in polarisations_of(frame)
+        )
 
     def change_bands(self) -> tuple[int, int, int] | None:
         """The bands that show change as red, green and blue. None unless there are two dates or three."""
@@ -63,6 +51,19 @@ class StackPlan:
             note("colours", "show the difference between polarisations as well as change")
         bands = [date[min(shared or date, key=is_crossed)] for date in dates]
         return bands[0], bands[1], bands[-1]
+
+
+def bands_by_date(bands: Iterable[tuple[object, Instant, str | None]]) -> list[dict[str | None, int]]:
+    """From each band's sensor, start and polarisation to each date's bands, which count from 1."""
+    dates: list[dict[str | None, int]] = []
+    earlier: tuple[object, Instant] | None = None
+    for number, (sensor, start, polarisation) in enumerate(bands, 1):
+        is_same_pass = earlier and earlier[0] == sensor and start - earlier[1] < _SAME_DATE_S
+        if not is_same_pass or polarisation in dates[-1]:
+            dates.append({})
+        dates[-1][polarisation] = number
+        earlier = sensor, start
+    return dates
 
 
 def incidence_angles_deg(frames: Sequence[MapPlan]) -> list[float]:

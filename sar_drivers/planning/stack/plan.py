@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, get_args
 
-from sar_drivers.errors import OutsideError, SarError
+from sar_drivers.errors import ArgumentError, OutsideError, SarError
 from sar_drivers.model import Product, Quantity
 from sar_drivers.planning.area import asked_area
 from sar_drivers.planning.catalogue import Catalogue, is_in_radar_geometry
@@ -15,7 +15,7 @@ from sar_drivers.planning.ground import OnGround, asked_parts, lay_on_ground, re
 from sar_drivers.planning.map_grid import Extent, map_grid
 from sar_drivers.planning.placing import place
 from sar_drivers.planning.plans import MapPlan, Selection
-from sar_drivers.planning.request import Request
+from sar_drivers.planning.request import Request, wrong_argument
 from sar_drivers.planning.stack.dates import StackPlan, warn_of_heights, warn_of_mixing
 from sar_drivers.planning.stack.passes import Footprints, Pass, join_passes
 from sar_drivers.progress import taking_notes
@@ -28,6 +28,19 @@ _MOST_NAMED = 5
 
 def plan_stack(products: Iterable[Product | SarError], request: Request, extent: Extent) -> StackPlan:
     """Raises one SarError that names the products at fault, unless every one can take its place."""
+    stack = lay_stack(products, request, extent)
+    for frame in stack.frames:
+        warn_of_view(frame)
+    warn_of_mixing(stack)
+    return stack
+
+
+def lay_stack(products: Iterable[Product | SarError], request: Request, extent: Extent) -> StackPlan:
+    """It warns of nothing that depends on the view."""
+    if extent not in get_args(Extent):
+        raise wrong_argument("extent", "'union' or 'intersection'", extent)
+    if request.like and extent != "union":
+        raise ArgumentError("--like sets the whole grid, so leave out --extent")
     errors: list[SarError] = []
     with gdal_session("the stack"), taking_notes():  # those of a hundred products would drown the warnings
         frames = _chosen(products, request, errors)
@@ -51,9 +64,7 @@ def plan_stack(products: Iterable[Product | SarError], request: Request, extent:
         )
         for frame in stack.frames:
             warn_of_images(frame)
-            warn_of_view(frame)
     warn_of_heights(stack, request)
-    warn_of_mixing(stack)
     return stack
 
 
@@ -76,7 +87,7 @@ def _choose(product: Product, request: Request) -> Selection:
     if product.start is None:
         raise SarError(f"{product.main_file}: tells no time of acquisition")
     if not is_in_radar_geometry(product):
-        request = replace(request, dem=None, geoid=None, height_m=None)
+        request = replace(request, dem=(), geoid=None, height_m=None)
     if request.view is None:
         named = request.layer and pick_scene(Catalogue.of(product, request)).layers[0].meaning
         request = replace(request, view="data" if isinstance(named, Quantity) else "sigma0")

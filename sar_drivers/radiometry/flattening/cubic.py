@@ -22,8 +22,8 @@ class Heights(Protocol):
     def to_pixels(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """Rows and columns, counting posts from 0."""
 
-    def read(self, block: Window) -> Singles:
-        """Metres above the ellipsoid, with NaN at voids and beyond the edges."""
+    def patch(self, block: Window) -> tuple[Singles, Flags | None]:
+        """Metres above the ellipsoid, with NaN beyond the edges, and which of them are guesses."""
 
 
 def posts_around(row: Floats, col: Floats) -> Window:
@@ -51,12 +51,16 @@ class CubicSurface:
     """
 
     def __init__(self, dem: Heights, block: Window, base_m: float) -> None:
-        heights = dem.read(block) - np.float32(base_m)
-        is_void = ~np.isfinite(heights)
+        heights, is_guessed = dem.patch(block)
+        heights = heights - np.float32(base_m)
+        is_beyond = ~np.isfinite(heights)
         self._shape = heights.shape
-        self._heights = _filled(heights, is_void).ravel()
-        self.has_voids = bool(is_void.any())
-        self._is_spoiled = _reaches_a_void(is_void).ravel()
+        self._heights = _continued(heights, is_beyond).ravel()
+        is_spoiled = _among_the_next(is_beyond, 4)
+        if is_guessed is not None:  # filled heights run on smoothly, so the cubic's outer posts do no harm
+            is_spoiled[:-1, :-1] |= _among_the_next(is_guessed, 2)[1:, 1:]
+        self.has_voids = bool(is_spoiled.any())
+        self._is_spoiled = is_spoiled.ravel()
 
     def height(self, row: Reals, col: Reals) -> Singles:
         first, down, across = self._locate(row, col)
@@ -76,7 +80,7 @@ class CubicSurface:
         )
 
     def is_void(self, row: Reals, col: Reals) -> Flags:
-        """Where the height rests on a post that was filled in."""
+        """Where the slope rests on a guess, or on ground beyond the DEM."""
         return self._is_spoiled.take(self._locate(row, col)[0])
 
     def _locate(self, row: Reals, col: Reals) -> tuple[NDArray[np.intp], Singles, Singles]:
@@ -118,22 +122,18 @@ def _cubic_slope(t: Singles) -> tuple[Singles, ...]:
     return before, after - 2 * before - 1, before - 2 * after + 1, after
 
 
-def _filled(heights: Singles, is_void: Flags) -> Singles:
-    """Straight across voids and level beyond the edges, so that neither casts a shadow of its own."""
-    if is_void.all():
+def _continued(heights: Singles, is_beyond: Flags) -> Singles:
+    """Level beyond the edges, so that they cast no shadow of their own."""
+    if is_beyond.all():
         return np.zeros_like(heights)
-    for lines in (heights, heights.T):
-        is_known = np.isfinite(lines)
-        posts = np.arange(lines.shape[1])
-        for number in np.flatnonzero(is_known.any(axis=1) & ~is_known.all(axis=1)):
-            known = is_known[number]
-            lines[number] = np.interp(posts, posts[known], lines[number, known])
-    return heights
+    known = Window.around(*(np.flatnonzero(~is_beyond.all(axis=axis)) for axis in (1, 0)))
+    rims = [(start, size - stop) for (start, stop), size in zip(known.spans, heights.shape, strict=True)]
+    return np.pad(heights[known.slices_in(Window(0, 0, *heights.shape))], rims, "edge")
 
 
-def _reaches_a_void(is_void: Flags) -> Flags:
-    """Whether there is one among the 4 x 4 posts that start at each post."""
-    for _ in range(3):
-        is_void[:-1] |= is_void[1:]
-        is_void[:, :-1] |= is_void[:, 1:]
-    return is_void
+def _among_the_next(flags: Flags, side: int) -> Flags:
+    """In place: whether any is set in the square of so many posts that starts at each post."""
+    for _ in range(side - 1):
+        flags[:-1] |= flags[1:]
+        flags[:, :-1] |= flags[:, 1:]
+    return flags

@@ -85,9 +85,11 @@ def _sweep(terrain: Terrain, measure: Measure) -> Sweep:
     known = _sweeps.setdefault(terrain, {})
     if measure not in known:
         cell_m = _SIGHT_CELL_M if measure in ("east", "north") else CELL_M
-        file, dem, shape = terrain.file, terrain.dem, terrain.image.shape
+        file, posts, shape = terrain.file, terrain.slopes.posts, terrain.image.shape
         with geometry_errors(file):
-            swept = Sweep(file, terrain.sensor, shape, terrain.height_m, dem, dem.span_m, measure, cell_m)
+            swept = Sweep(
+                file, terrain.sensor, shape, terrain.height_m, posts, terrain.dem.span_m, measure, cell_m
+            )
         known.setdefault(measure, swept)
     return known[measure]
 

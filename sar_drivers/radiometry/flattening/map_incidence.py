@@ -29,7 +29,7 @@ _PIECE_M, _PIECE_POSTS = 5000, 1500
 def incidence_on_map(terrains: Sequence[Terrain], geobox: GeoBox) -> Reader:
     """Gives rows and columns of degrees, each from the first image that shows it. Elsewhere they are NaN."""
     first = terrains[0]
-    post_m = post_spacing_m(first.dem, first.image.rpc.long_off, first.image.rpc.lat_off)
+    post_m = post_spacing_m(first.slopes.posts, first.image.rpc.long_off, first.image.rpc.lat_off)
     side = power_of_two(min(_PIECE_M, _PIECE_POSTS * post_m) / max(geobox.pixel_m), 16, 256)
     extents = [extent_on(geobox, terrain.image, terrain) for terrain in terrains]
 
@@ -48,7 +48,7 @@ def incidence_on_map(terrains: Sequence[Terrain], geobox: GeoBox) -> Reader:
 
 def _angles(terrain: Terrain, geobox: GeoBox, piece: Window) -> Singles:
     """At the centres of a piece of at most a few kilometres. NaN outside the image and at voids."""
-    dem, image = terrain.dem, terrain.image
+    dem, image = terrain.slopes.posts, terrain.image
     rows, cols = piece.centres()
     down, across = (np.linspace(axis[0] - 0.5, axis[-1] + 0.5, _NODES) for axis in (rows, cols))
 

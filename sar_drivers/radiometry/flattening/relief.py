@@ -55,7 +55,7 @@ class ReliefIndex:
     def _chunk(self, row: int, col: int) -> Floats:
         if (row, col) not in self._chunks:
             side = self._square * _SQUARES_A_CHUNK
-            heights = self._dem.read(Window(row * side, col * side, side, side))
+            heights, _ = self._dem.patch(Window(row * side, col * side, side, side))
             squares = heights.reshape(_SQUARES_A_CHUNK, self._square, _SQUARES_A_CHUNK, self._square)
             extremes = [extreme.reduce(squares, axis=(1, 3)) for extreme in (np.fmin, np.fmax)]
             self._chunks[row, col] = np.array(extremes, np.float64)

@@ -38,7 +38,9 @@ def current_outputs(main_file: Location, directory: Path, conversion: Conversion
     options = conversion.options(directory)
     # So do terrain views, if it names no other DEM.
     if not conversion.request.dem:
-        options |= {key: manifest.options[key] for key in ("dem", "geoid") if key in manifest.options}
+        options |= {
+            key: manifest.options[key] for key in ("dem", "dem_tiles", "geoid") if key in manifest.options
+        }
     if manifest.options not in (options, options | {"overviews": True}):
         return None
     if manifest.sources[0].path != relative_address(main_file, directory) or is_stale(manifest, directory):

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from sar_drivers.dem.copernicus import WORD
+from sar_drivers.dem.names import WORDS, tile_files
 from sar_drivers.errors import warn
 from sar_drivers.files import Location, is_virtual, locate
 from sar_drivers.files.relative import relative_address
 from sar_drivers.outputs.header import Georef
-from sar_drivers.outputs.manifest import source_location
+from sar_drivers.outputs.manifest import digest, source_location
 from sar_drivers.planning.request import Request
 
 
@@ -28,11 +28,16 @@ class Conversion:
     @classmethod
     def of_options(cls, options: Mapping[str, Any], directory: Path) -> "Conversion":
         """The inverse of `options`, for all views."""
-        dem, geoid = (
-            source_location(name, directory).address if name and _is_a_file(name) else name
-            for name in (options.get("dem"), options.get("geoid"))
+
+        def found(name: str) -> str:
+            return source_location(name, directory).address if _is_a_file(name) else name
+
+        dem, geoid = options.get("dem") or [], options.get("geoid")
+        request = Request(
+            height_m=options["height_m"],
+            dem=tuple(map(found, [dem] if isinstance(dem, str) else dem)),
+            geoid=geoid and found(geoid),
         )
-        request = Request(height_m=options["height_m"], dem=dem, geoid=geoid)
         return cls(request=request, georef=options["georef"], overviews=options["overviews"])
 
     @property
@@ -41,10 +46,20 @@ class Conversion:
 
     def options(self, directory: Path) -> dict[str, Any]:
         """As a folder records them: with files named from there, so that all can be moved together."""
+
+        def recorded(name: str) -> str:
+            return relative_address(locate(name), directory) if _is_a_file(name) else name
+
         options = folder_options(self.request.height_m, self.overviews, self.georef)
-        for key, name in (("dem", self.request.dem), ("geoid", self.request.geoid)):
-            if name:
-                options[key] = relative_address(locate(name), directory) if _is_a_file(name) else name
+        if dem := list(map(recorded, self.request.dem)):
+            options["dem"] = dem if len(dem) > 1 else dem[0]
+        if self.request.geoid:
+            options["geoid"] = recorded(self.request.geoid)
+        # A tile that has joined a folder may fill a void.
+        if tiles := [
+            file.name for name in self.request.dem if os.path.isdir(name) for file in tile_files(name)
+        ]:
+            options["dem_tiles"] = digest(os.fsencode("/".join(tiles)))
         return options
 
     def inheriting(self, earlier: "Conversion", file: Location) -> "Conversion":
@@ -52,7 +67,7 @@ class Conversion:
         request, georef = self.request, self.georef
         if earlier.request.dem and not request.dem:
             named = [name for name in earlier.request.terrain_files if not is_virtual(name)]
-            if lost := [name for name in named if not os.path.isfile(name)]:
+            if lost := [name for name in named if not os.path.exists(name)]:
                 warn(f"{lost[0]}: is gone, so the terrain views are removed; give --dem to make them again")
             else:
                 request = replace(request, dem=earlier.request.dem, geoid=earlier.request.geoid)
@@ -73,5 +88,5 @@ def folder_options(height_m: float | None, overviews: bool, georef: Georef = "bo
 
 
 def _is_a_file(name: str) -> bool:
-    """As opposed to the word that fetches a DEM, and to GDAL's own virtual names."""
-    return name != WORD and not name.startswith("/vsi")
+    """As opposed to the words that name a DEM or a geoid, and to GDAL's own virtual names."""
+    return name not in WORDS and not name.startswith("/vsi")

@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 
-from sar_drivers.errors import warn
 from sar_drivers.files.system import file_name
 from sar_drivers.outputs import metadata
 from sar_drivers.outputs.dem_record import DEM_RECORD_NAME, dem_record
@@ -16,7 +15,7 @@ from sar_drivers.raster.window import overview_factors
 from sar_drivers.vrt.document import beside, render_vrt
 from sar_drivers.vrt.image.generation import Generation
 from sar_drivers.vrt.image.options import folder_options
-from sar_drivers.vrt.map.dem_files import dem_files
+from sar_drivers.vrt.map.dem_files import DEM_NAME, write_dem
 from sar_drivers.vrt.map.levels import ImageLevels, Levels, radar_view_of
 from sar_drivers.vrt.map.mosaic import MosaicLevels
 
@@ -33,11 +32,11 @@ def write_map(plan: MapPlan, draft: Draft, *, overviews: bool = False) -> None:
         levels = ImageLevels(plan, draft.support, radars[plan.images[0]])
     factors = overview_factors(plan.shape) if plan.recipe.has_overviews else []
     reduced = [
-        levels.add(f"view{factor}.vrt", levels.shape(factor), levels.bands(factor)) for factor in factors
+        levels.add(f"view{factor}.vrt", levels.shape(factor), levels.shown(factor)) for factor in factors
     ]
     items = metadata.image_metadata(plan) | metadata.view_metadata(plan) | draft.mark
     header = Header({"": metadata.map_metadata(items, plan)}, plan.geobox)
-    top = render_vrt(plan.shape, levels.bands(1), beside(draft.support), header, band_labels(plan), reduced)
+    top = render_vrt(plan.shape, levels.shown(1), beside(draft.support), header, band_labels(plan), reduced)
     draft.file.write_bytes(top)
     draft.style = style_of(plan.view, plan.rgb)
     draft.is_private = generation.is_private
@@ -77,12 +76,8 @@ def _terrain_files(plan: MapPlan, levels: Levels, draft: Draft) -> dict[str, byt
     files[NEEDS_NAME] = json.dumps(needs).encode()
     if (dem := plan.dem) is None:
         return files
-    if dem.fetched or any(warps.names_the_dem for warps in levels.warps):
-        files |= dem_files(dem)
+    if dem.attribution or any(warps.names_the_dem for warps in levels.warps):
+        write_dem(dem, draft.staged_support / DEM_NAME)
     if any(file.local_path for file in dem.files):
         files[DEM_RECORD_NAME] = dem_record(dem.files, draft.support)
-    if dem.holds_secret and dem.stored.name in needs:
-        draft.is_private = True
-        written = f"{draft.path} and {draft.support.parent}"
-        warn(f"the DEM's signed address is written into {written}; do not share them")
     return files

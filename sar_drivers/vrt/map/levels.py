@@ -15,6 +15,7 @@ from sar_drivers.planning.recipes import is_in_decibels, linear_view_of, recipe_
 from sar_drivers.raster.window import Shape, overview_factors, reduced_shape
 from sar_drivers.vrt.document import VrtBand, VrtSource, render_vrt
 from sar_drivers.vrt.image.bands import decibel_band
+from sar_drivers.vrt.map.outline import inside_outline
 from sar_drivers.vrt.map.warp import GeolocationArrays, Warp, warped_vrt
 from sar_drivers.vrt.map.warps import WarpedTile, Warps
 
@@ -40,6 +41,13 @@ class Levels(ABC):
 
     def shape(self, factor: int) -> Shape:
         return reduced_shape(self._plan.shape, factor)
+
+    def shown(self, factor: int) -> list[VrtBand]:
+        """The view at one level, blank outside any area of interest."""
+        bands = self.bands(factor)
+        if self._plan.outline is None:
+            return bands
+        return inside_outline(self._plan, bands, factor, self._resampling, self.files)
 
     def bands(self, factor: int) -> list[VrtBand]:
         """The view at one level."""

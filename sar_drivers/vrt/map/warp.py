@@ -8,7 +8,7 @@ from sar_drivers.dem.heights import Dem
 from sar_drivers.outputs.header import Label
 from sar_drivers.outputs.templates import render
 from sar_drivers.planning.recipes import Recipe
-from sar_drivers.raster.crs import WGS84
+from sar_drivers.raster.crs import WGS84, is_geographic
 from sar_drivers.raster.geobox import GeoBox, Geolocation, RpcBox
 from sar_drivers.raster.window import Shape, Window, power_of_two, reduced_shape
 
@@ -103,8 +103,15 @@ def warped_vrt(
 
 
 def _source_crs(warp: Warp, arrays: GeolocationArrays | None) -> str:
-    if warp.dem and (middle := warp.dem.stored.wrapped_around):
+    if warp.dem and (middle := _wrapped_around(warp.dem.geobox)):
         return f"+proj=longlat +datum=WGS84 +lon_wrap={middle:.3f}"
     if arrays and arrays.geobox:
         return arrays.geobox.crs
     return warp.source.crs if isinstance(warp.source, GeoBox) else WGS84
+
+
+def _wrapped_around(posts: GeoBox) -> float | None:
+    """The middle longitude of a geographic DEM that runs past 180 degrees."""
+    middle = posts.middle_x
+    runs_past = abs(middle) + abs(middle - posts.origin[0]) > 180
+    return middle if runs_past and is_geographic(posts.crs) else None

@@ -10,7 +10,7 @@ from sar_drivers.raster.geotiff import geotiff_bytes
 from sar_drivers.raster.raster import Raster
 from sar_drivers.raster.window import Shape, Window, reduced_shape
 from sar_drivers.vrt.document import VrtBand, VrtSource, render_vrt
-from sar_drivers.vrt.map.dem_files import dem_path
+from sar_drivers.vrt.map.dem_files import DEM_NAME
 from sar_drivers.vrt.map.positions import PositionTable, PositionTables
 from sar_drivers.vrt.map.warp import GeolocationArrays, Warp
 
@@ -55,13 +55,17 @@ class Warps:
         if positions.are_affordable:
             self._positions = positions
         else:
-            note("map", "is large, so it names its DEM by an absolute path; write it again after moving it")
-            self._dem = dem_path(dem, folder)
-            self.needs = list(dict.fromkeys([self._dem] if dem.fetched else [dem.stored.name, self._dem]))
+            note(
+                "map",
+                "is large, so it names a copy of its DEM by an absolute path; write it again after moving it",
+            )
+            # GDAL takes a DEM's path as relative to the working directory.
+            self._dem = str(folder / DEM_NAME)
+            self.needs = [self._dem]
 
     @property
     def names_the_dem(self) -> bool:
-        """If so, it needs `dem_files` too."""
+        """If so, it needs a copy of the DEM in its folder."""
         return self._dem is not None
 
     def extent_at(self, factor: int) -> Window:

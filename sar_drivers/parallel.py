@@ -23,9 +23,9 @@ def thread_count() -> int:
     return min(usable_cores(), _MOST_THREADS)
 
 
-def in_order(work: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
+def in_order(work: Callable[[T], R], items: Iterable[T], threads: int = 0) -> Generator[R, None, None]:
     """Like `map`, on threads: numpy and GDAL let go of the interpreter while they compute."""
-    threads, pending = thread_count(), deque[Future[R]]()
+    threads, pending = threads or thread_count(), deque[Future[R]]()
     pool = ThreadPoolExecutor(threads)
     try:
         for item in items:

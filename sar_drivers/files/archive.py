@@ -7,13 +7,13 @@ import zipfile
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property, lru_cache, reduce
 from typing import BinaryIO, NamedTuple
 
 from sar_drivers import limits
 from sar_drivers.errors import SarError, cause
-from sar_drivers.files.location import Location
+from sar_drivers.files.location import Location, Span
 from sar_drivers.files.streams import Inflater, ReadAt, stream_over
 
 _VERIFIED_AT_A_TIME = 1 << 20
@@ -241,6 +241,13 @@ class Member(Location):
             return data
 
         return stream_over(read_at, size)
+
+    def reading_ahead(self, spans: Iterable[Span]) -> AbstractContextManager[None]:
+        if self.is_compressed or self.seeks_cheaply:
+            return nullcontext()
+        start = self._archive.index.data_offset(self._path)
+        # The listing may have been made through an equal location, and it is that one which reads.
+        return self._archive.index.file.reading_ahead((start + offset, count) for offset, count in spans)
 
     def read_annotation(self) -> bytes:
         self._require_crc([content := super().read_annotation()])

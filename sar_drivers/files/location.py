@@ -3,8 +3,8 @@
 import hashlib
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import reduce
 from pathlib import Path, PurePosixPath
@@ -13,6 +13,8 @@ from typing import BinaryIO
 from sar_drivers import limits
 from sar_drivers.errors import SarError, cause
 
+#: An offset and a count of bytes.
+Span = tuple[int, int]
 _HASHED_WHOLE = 4 << 20
 _HASHED_SPAN = 16 << 10
 _misses: "ContextVar[list[Location] | None]" = ContextVar("misses", default=None)
@@ -177,6 +179,10 @@ class Location(ABC):
                 return stream.read(count)
         except OSError as error:
             raise SarError(f"{self}: cannot be read: {cause(error)}") from error
+
+    def reading_ahead(self, spans: Iterable[Span]) -> AbstractContextManager[None]:
+        """For a block in which this thread reads these spans. Only a remote file looks at them."""
+        return nullcontext()
 
     def read_annotation(self) -> bytes:
         """The whole of a side file."""

@@ -7,11 +7,12 @@ import json
 import re
 import ssl
 import sys
+import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from subprocess import PIPE, Popen
-from urllib.parse import parse_qs, quote, unquote, urlencode, urlsplit
+from urllib.parse import parse_qs, quote, unquote, unquote_plus, urlencode, urlsplit
 from urllib.request import ProxyHandler, build_opener
 
 SECRET = "s3cr3t"
@@ -25,8 +26,10 @@ WANTED_HEADERS = {
     "cookie": ("Cookie", f"session={SECRET}"),
     "agent": ("User-Agent", "survey"),
     "payer": ("x-amz-request-payer", "requester"),
+    "keyed": ("Authorization", "AWS4-HMAC-SHA256"),
     "proxied": ("Proxy-Authorization", BASIC),
 }
+EXPIRED = "expired-session"
 PAGE = b"<!DOCTYPE html><html>Sign in</html>"
 
 
@@ -41,9 +44,15 @@ class Handler(BaseHTTPRequestHandler):
     login       answers with a web page
     earthdata   sends a client without its cookie to log in on another host, `localhost`
     elsewhere   redirects to that other host
+    gate        is `earthdata`, or takes a token, and then redirects to a signed link on the other host
+    datapool    redirects to the `gate` of the other host
+    leased      serves that signed link, until `expire`
     gzip        stores XML and JSON compressed
     query       serves from the folder that `?folder=` names
     payer       is an S3 bucket whose requester pays, and which answers 403 for what it lacks
+    keyed       is an S3 bucket that wants keys; every mode refuses the session token EXPIRED
+    api         answers with JSON and ignores ranges, as a STAC API does
+    plus        takes `+` for a space, as S3 does
     absent-N    answers status N, or a web page for 200, where there is no file
     """
 
@@ -56,6 +65,7 @@ class Handler(BaseHTTPRequestHandler):
 
     def answer(self, code, body=b"", **headers):
         self.send_response(code)
+        self.server.redirects += code in (302, 307)
         for name, value in {"Content_Length": len(body), **headers}.items():
             self.send_header(name.replace("_", "-"), str(value))
         self.end_headers()
@@ -66,11 +76,13 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlsplit(self.path)
         mode, _, name = unquote(url.path).strip("/").partition("/")
+        name = unquote_plus(url.path).strip("/").partition("/")[2] if mode == "plus" else name
         query = {key: values[0] for key, values in parse_qs(url.query).items()}
-        if mode in ("counts", "fail", "heard"):
+        if mode in ("counts", "fail", "heard", "traffic", "expire", "delay"):
             return self.control(mode, query)
         Handler.requests += 1
         self.server.heard.append(dict(self.headers))
+        self.wait()
         if self.fails(name) or self.redirects(mode, name, query) or self.refuses(mode, url.query):
             return None
         path = self.server.root / query.get("folder", "") / name
@@ -78,6 +90,8 @@ class Handler(BaseHTTPRequestHandler):
             names = [entry.name + "/" * entry.is_dir() for entry in path.iterdir()]
             links = "".join(f'<a href="{quote(name)}">{html.escape(name)}</a>\n' for name in ["../", *names])
             return self.answer(200, f"<html>{links}</html>".encode(), Content_Type="text/html")
+        if path.is_file() and mode == "api":
+            return self.answer(200, path.read_bytes(), Content_Type="application/geo+json")
         if path.is_file():
             return self.send_file(path, mode)
         if mode.startswith("absent-"):
@@ -86,8 +100,22 @@ class Handler(BaseHTTPRequestHandler):
 
     do_HEAD = do_GET
 
+    def wait(self):
+        self.server.waiting.add(self)
+        self.server.most_waiting = max(self.server.most_waiting, len(self.server.waiting))
+        time.sleep(self.server.delay_s)
+        self.server.waiting.remove(self)
+
     def control(self, action, query):
-        if action == "counts":
+        report = None
+        if action == "traffic":
+            report = [self.server.redirects, self.server.most_waiting]
+            self.server.redirects = self.server.most_waiting = 0
+        elif action == "expire":
+            self.server.lease += 1
+        elif action == "delay":
+            self.server.delay_s = float(query["seconds"])
+        elif action == "counts":
             report = [Handler.requests, Handler.sent]
         elif action == "heard":
             report, self.server.heard = self.server.heard, []
@@ -118,14 +146,21 @@ class Handler(BaseHTTPRequestHandler):
 
     def redirects(self, mode, name, query):
         here, there = (f"http://{host}:{self.server.server_port}" for host in ("127.0.0.1", "localhost"))
+        if self.headers["Host"].startswith("localhost") and mode != "authorize":
+            here, there = there, here
+        has_session = f"session={SECRET}" in self.headers.get("Cookie", "")
         if mode == "elsewhere":
             self.answer(302, Location=f"{there}/unlisted/{quote(name)}")
-        elif mode == "earthdata" and f"session={SECRET}" not in self.headers.get("Cookie", ""):
-            self.answer(302, Location=f"{there}/authorize?{urlencode({'back': self.path})}")
+        elif mode == "datapool":
+            self.answer(307, Location=f"{there}/gate/{quote(name)}")
+        elif mode == "gate" and (has_session or self.headers.get("Authorization") == f"Bearer {SECRET}"):
+            self.answer(302, Location=f"{there}/leased/{quote(name)}?lease={self.server.lease}")
+        elif mode in ("earthdata", "gate") and not has_session:
+            self.answer(302, Location=f"{there}/authorize?{urlencode({'back': self.path, 'host': here})}")
         elif mode == "authorize" and self.headers.get("Authorization") != BASIC:
             self.answer(401, WWW_Authenticate='Basic realm="login"')
         elif mode == "authorize":
-            self.answer(302, Location=f"{here}/callback?{urlencode(query)}")
+            self.answer(302, Location=f"{query['host']}/callback?{urlencode(query)}")
         elif mode == "callback":
             self.answer(302, Location=here + query["back"], Set_Cookie=f"session={SECRET}; Path=/")
         else:
@@ -134,7 +169,11 @@ class Handler(BaseHTTPRequestHandler):
 
     def refuses(self, mode, query):
         header, wanted = WANTED_HEADERS.get(mode, ("", ""))
-        if mode == "payer" and wanted not in self.headers.get(header, ""):
+        if self.headers.get("X-Amz-Security-Token") == EXPIRED:
+            self.answer(400, b"<Error><Code>ExpiredToken</Code><Message>It has expired.</Message></Error>")
+        elif mode == "leased" and query != f"lease={self.server.lease}":
+            self.answer(403)
+        elif mode in ("payer", "keyed") and wanted not in self.headers.get(header, ""):
             self.answer(403)
         elif wanted not in self.headers.get(header, ""):
             self.answer(401, WWW_Authenticate=f'{"Bearer" if mode == "bearer" else "Basic"} realm="data"')
@@ -194,6 +233,21 @@ def counts(url):
     return tuple(_ask(f"{url}/counts"))
 
 
+def traffic(url):
+    """The redirects since the last call, and the most requests that waited out their delay together."""
+    return tuple(_ask(f"{url}/traffic"))
+
+
+def delay(url, seconds):
+    """Make each request take this much longer."""
+    _ask(f"{url}/delay?seconds={seconds}")
+
+
+def expire(url):
+    """End the links that `gate` has signed so far."""
+    _ask(f"{url}/expire")
+
+
 def heard(url):
     """The headers of each request since the last call."""
     return _ask(f"{url}/heard")
@@ -217,9 +271,11 @@ def fail(url, status=None, *, after=0, times=10**9, suffix="", **headers):
 
 
 if __name__ == "__main__":
+    ThreadingHTTPServer.request_queue_size = 64
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.root, server.handle_error = Path(sys.argv[1]), lambda *_: None
-    server.fault, server.heard = {}, []
+    server.fault, server.heard, server.waiting = {}, [], set()
+    server.redirects = server.most_waiting = server.lease = server.delay_s = 0
     if sys.argv[2]:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.load_cert_chain(sys.argv[2])

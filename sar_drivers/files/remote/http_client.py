@@ -4,6 +4,7 @@ import base64
 import netrc
 import os
 import re
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
@@ -15,7 +16,7 @@ import urllib3
 from requests.structures import CaseInsensitiveDict
 
 from sar_drivers.errors import SarError, cause
-from sar_drivers.files.remote.retries import Retries, TransientError
+from sar_drivers.files.remote.retries import TRANSIENT_CODES, Retries, TransientError
 from sar_drivers.files.remote.settings import Settings, gdal_setting
 
 _MOST_REDIRECTS = 20
@@ -42,6 +43,9 @@ class HttpClient:
         )
         #: What a request has needed that GDAL does not do unless these are set.
         self._needed_settings: dict[str, str] = {}
+        #: Where each URL last led. That is mostly a link that is signed for a while.
+        self._kept_links: dict[str, str] = {}
+        self._renewing = threading.Lock()
 
     @property
     def missing_gdal_settings(self) -> dict[str, str]:
@@ -54,7 +58,7 @@ class HttpClient:
     ) -> Iterator[requests.Response]:
         """The answer at the end of all redirects. Raises TransientError for a failure that may pass."""
         try:
-            with self._follow(method, url, shown, byte_range) as response:
+            with self._answer(method, url, shown, byte_range) as response:
                 code = response.status_code
                 if Retries.of(self.settings).covers(code):
                     retry_after = response.headers.get("Retry-After", "")
@@ -72,6 +76,25 @@ class HttpClient:
             raise SarError(
                 f"{shown}: a header, token or redirect holds characters that HTTP forbids"
             ) from None
+
+    def _answer(self, method: str, url: str, shown: str, byte_range: str | None) -> requests.Response:
+        """Ranges come straight from the link to which `url` last led, until that refuses them."""
+        if not byte_range:
+            return self._follow(method, url, shown, byte_range)
+        refused = None
+        while True:
+            with self._renewing:  # one thread follows the redirects, and the others take its link
+                link = self._kept_links.get(url)
+                if link is None or link is refused:
+                    response = self._follow(method, url, shown, byte_range)
+                    if response.status_code == 206:
+                        self._kept_links[url] = response.url
+                    return response
+            response = self._follow(method, link, shown, byte_range)
+            if response.status_code == 206 or response.status_code in TRANSIENT_CODES or link == url:
+                return response
+            response.close()
+            refused = link
 
     def _follow(self, method: str, url: str, shown: str, byte_range: str | None) -> requests.Response:
         """Redirects are followed here, so that each host gets its own credentials and no other's."""

@@ -4,13 +4,15 @@ import posixpath
 import re
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import BinaryIO, NamedTuple
 
 from sar_drivers import limits
 from sar_drivers.errors import SarError, warn
-from sar_drivers.files.location import Location, note_miss
+from sar_drivers.files.location import Location, Span, note_miss
+from sar_drivers.files.remote.read_ahead import MOST_CONNECTIONS, FetchedSpans
 from sar_drivers.files.remote.retries import Retries, TransientError
 from sar_drivers.files.remote.settings import Settings
 from sar_drivers.files.streams import BlockCache, stream_over
@@ -55,6 +57,9 @@ class Server(ABC):
         self._listings: dict[str, dict[str, bool]] = {}
         self._blocks: dict[str, BlockCache] = {}
         self._reading = threading.RLock()
+        self._connections = threading.Semaphore(MOST_CONNECTIONS)
+        #: By thread and path.
+        self._fetched_ahead: dict[tuple[int, str], FetchedSpans] = {}
 
     @abstractmethod
     def ask_status(self, path: str) -> Status | None:
@@ -138,13 +143,30 @@ class Server(ABC):
     def read(self, path: str, offset: int, count: int) -> bytes:
         if path in self.decoded:
             return self.decoded[path][offset : offset + count]
+        ahead = self._fetched_ahead.get((threading.get_ident(), path))
+        if ahead and (data := ahead.read(offset, count)) is not None:
+            return data
         with self._reading:
             if path not in self._blocks:
                 self._blocks[path] = BlockCache(partial(self._fetch, path), BLOCK_BYTES, _KEPT_BLOCKS)
             return self._blocks[path].read(offset, count)
 
+    @contextmanager
+    def reading_ahead(self, path: str, spans: Iterable[Span]) -> Iterator[None]:
+        size = self.required_status(path).size
+        # What a damaged index places outside the file is left to the read itself, which tells of it.
+        inside = [(offset, count) for offset, count in spans if count > 0 and 0 <= offset <= size - count]
+        key = threading.get_ident(), path
+        # A lone span gains nothing, and is better read through the blocks that are kept.
+        self._fetched_ahead[key] = FetchedSpans(partial(self._fetch, path), inside if inside[1:] else [])
+        try:
+            yield
+        finally:
+            del self._fetched_ahead[key]
+
     def _fetch(self, path: str, offset: int, count: int) -> bytes:
-        return self.retries.run(partial(self.ask_bytes, path, offset, count))
+        with self._connections:
+            return self.retries.run(partial(self.ask_bytes, path, offset, count))
 
 
 class RemoteFile(Location):
@@ -231,6 +253,9 @@ class RemoteFile(Location):
 
     def open(self) -> BinaryIO:
         return stream_over(partial(self._server.read, self._path), self.size())
+
+    def reading_ahead(self, spans: Iterable[Span]) -> AbstractContextManager[None]:
+        return self._server.reading_ahead(self._path, spans)
 
     def __str__(self) -> str:
         return self._server.shown(self._path)

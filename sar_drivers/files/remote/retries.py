@@ -11,7 +11,7 @@ from sar_drivers.errors import SarError, printable
 from sar_drivers.files.remote.settings import Settings
 
 T = TypeVar("T")
-_TRANSIENT_CODES = (408, 429, 500, 502, 503, 504)
+TRANSIENT_CODES = (408, 429, 500, 502, 503, 504)
 _LONGEST_WAIT_S = 30
 # With no handler of the user's, Python prints its warnings on standard error at once.
 _log = logging.getLogger("sar_drivers")
@@ -53,7 +53,7 @@ class Retries(NamedTuple):
         is_listed = (
             code >= 400 and code not in (404, 416) and (self.codes == "ALL" or str(code) in self.codes)
         )
-        return code in _TRANSIENT_CODES or is_listed
+        return code in TRANSIENT_CODES or is_listed
 
     def run(self, request: Callable[[], T]) -> T:
         """The result of `request`, which is called again while it raises TransientError."""

@@ -137,7 +137,7 @@ class _WebServer(Server):
 
     def ask_bytes(self, path: str, offset: int, count: int) -> bytes:
         if offset == 0 and count <= BLOCK_BYTES and path in self._heads:
-            return self._heads[path]
+            return self._heads[path][:count]
         with self._get(path, f"{offset}-{offset + count - 1}") as response:
             data, size = self._range_of(path, response, offset, count)
         if size != self.required_status(path).size:

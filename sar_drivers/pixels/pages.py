@@ -94,7 +94,10 @@ class PageReader:
                 width, first_col = block.cols, 0
         pages = np.empty((*wanted.shape[:2], height, width, self._depth), self._number)
         read = self._inflate if self._raster.deflated else self._copy
-        read(pages.reshape(len(offsets), -1).view(np.uint8), offsets, sizes)
+        page_bytes = pages.reshape(len(offsets), -1).view(np.uint8)
+        counts = sizes if self._raster.deflated else np.where(sizes, page_bytes.shape[1], 0)
+        with self._raster.file.reading_ahead(zip(map(int, offsets), map(int, counts), strict=True)):
+            read(page_bytes, offsets, sizes)
         whole = pages.transpose(0, 2, 1, 3, 4).reshape(-1, wanted.shape[1] * width, self._depth)
         return whole[first_row : first_row + block.rows, first_col : first_col + block.cols]
 

@@ -12,6 +12,7 @@ from sar_drivers.errors import SarError, cause
 from sar_drivers.model import DriverRaster, Hdf5Raster, Layer, PagedRaster, Storage
 from sar_drivers.model.pixels import channels_of, tiling_of
 from sar_drivers.parallel import thread_count
+from sar_drivers.pixels.chunk_index import ChunkIndex
 from sar_drivers.pixels.pages import STREAM_LOCK, PageReader, byte_reader
 from sar_drivers.raster.gdal import gdal_errors
 from sar_drivers.raster.raster import Array, Reader
@@ -129,7 +130,7 @@ def _hdf5_reader(raster: Hdf5Raster) -> Iterator[Reader]:
             raise SarError(f"{file}: its pixels cannot be read: {cause(error)}") from error
 
     def read(block: Window) -> Array:
-        with reading():
+        with file.reading_ahead(chunks.spans_under(block)), reading():
             return _with_numbers_last(dataset[tuple(slice(*span) for span in block.spans)])
 
     with ExitStack() as stack:
@@ -139,4 +140,5 @@ def _hdf5_reader(raster: Hdf5Raster) -> Iterator[Reader]:
             else:
                 hdf5 = h5py.File(stack.enter_context(file.open()))
             dataset = stack.enter_context(hdf5)[raster.dataset]
+        chunks = ChunkIndex(dataset, reading)
         yield read

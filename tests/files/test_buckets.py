@@ -11,7 +11,7 @@ import pytest
 from helpers import assert_one_error, cli, cli_process
 from helpers.checks import assert_refused, read
 from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, simulate
-from helpers.web_server import fail, serving
+from helpers.web_server import EXPIRED, fail, serving
 
 import sar_drivers
 from sar_drivers import SarWarning
@@ -103,7 +103,7 @@ def key(simulated, root):
 def test_an_endpoint_that_gdal_does_not_know(bucket, tmp_path, monkeypatch):
     url, root = bucket
     simulated = simulate("capella", root, SMALL)
-    product = f"s3://unlisted/{key(simulated, root)}"
+    product = f"s3://keyed/{key(simulated, root)}"
     # Should GDAL turn to Amazon after all, it gets no further than a port of ours that does not answer.
     monkeypatch.setenv("GDAL_HTTP_PROXY", os.environ["AWS_ENDPOINT_URL"])
     monkeypatch.setenv("AWS_ENDPOINT_URL", url)
@@ -152,7 +152,36 @@ def test_a_passing_failure_is_tried_again(bucket, caplog, status):
 def test_an_export_has_gdal_try_again(bucket, tmp_path):
     url, root = bucket
     simulated = simulate("capella", root, SMALL)
-    product = sar_drivers.read_product(f"s3://unlisted/{key(simulated, root)}")
+    product = sar_drivers.read_product(f"s3://keyed/{key(simulated, root)}")
+    assert product.main_file.gdal_name.startswith("/vsis3/")
     fail(url, 503, times=2, suffix=".tif")
     assert_same_samples(read(sar_drivers.export(product, tmp_path / "a.tif", view="complex")), simulated)
     assert fail(url) == 2
+
+
+def test_expired_keys_are_named_and_do_not_bar_open_data(bucket, tmp_path, monkeypatch):
+    _, root = bucket
+    simulated = simulate("iceye", root, SMALL)
+    set_all(monkeypatch, KEYS | {"AWS_SESSION_TOKEN": EXPIRED})
+    assert_refused(f"s3://keyed/{key(simulated, root)}", tmp_path / "out", "keys have expired")
+    (vrt,) = sar_drivers.write_vrts(
+        f"s3://unlisted/{key(simulated, root)}", tmp_path / "out", views="complex"
+    )
+    assert_same_samples(read(vrt), simulated)
+
+
+def test_vrts_of_a_public_bucket_need_no_keys_though_their_maker_had_some(bucket, tmp_path, monkeypatch):
+    _, root = bucket
+    simulated = simulate("capella", root, SMALL)
+    product = f"s3://unlisted/{key(simulated, root)}"
+    with monkeypatch.context() as makers:
+        set_all(makers, KEYS)
+        (vrt,) = sar_drivers.write_vrts(product, tmp_path / "out", views="complex")
+        makers.setenv("AWS_NO_SIGN_REQUEST", "NO")
+        assert sar_drivers.read_product(product).main_file.gdal_name.startswith("/vsis3/")
+    assert not any(
+        b"/vsis3/" in text for path, text in files_below(tmp_path).items() if path.suffix == ".vrt"
+    )
+    for name in ("AWS_SHARED_CREDENTIALS_FILE", "CPL_AWS_CREDENTIALS_FILE"):
+        monkeypatch.setenv(name, os.devnull)
+    assert_same_samples(read(vrt), simulated)

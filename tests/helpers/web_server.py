@@ -154,7 +154,7 @@ class Handler(BaseHTTPRequestHandler):
         elif mode == "datapool":
             self.answer(307, Location=f"{there}/gate/{quote(name)}")
         elif mode == "gate" and (has_session or self.headers.get("Authorization") == f"Bearer {SECRET}"):
-            self.answer(302, Location=f"{there}/leased/{quote(name)}?lease={self.server.lease}")
+            self.answer(302, Location=f"{there}/leased/{quote(name)}?lease={self.server.lease}.")
         elif mode in ("earthdata", "gate") and not has_session:
             self.answer(302, Location=f"{there}/authorize?{urlencode({'back': self.path, 'host': here})}")
         elif mode == "authorize" and self.headers.get("Authorization") != BASIC:
@@ -168,18 +168,17 @@ class Handler(BaseHTTPRequestHandler):
         return True
 
     def refuses(self, mode, query):
+        signatures = {"signed": SIGNATURE, "leased": f"lease={self.server.lease}."}
         header, wanted = WANTED_HEADERS.get(mode, ("", ""))
         if self.headers.get("X-Amz-Security-Token") == EXPIRED:
             self.answer(400, b"<Error><Code>ExpiredToken</Code><Message>It has expired.</Message></Error>")
-        elif mode == "leased" and query != f"lease={self.server.lease}":
-            self.answer(403)
         elif mode in ("payer", "keyed") and wanted not in self.headers.get(header, ""):
             self.answer(403)
         elif wanted not in self.headers.get(header, ""):
             self.answer(401, WWW_Authenticate=f'{"Bearer" if mode == "bearer" else "Basic"} realm="data"')
         elif mode == "login":
             self.answer(200, PAGE, Content_Type="text/html")
-        elif (mode == "signed" and SIGNATURE not in query) or (mode, self.command) == ("nohead", "HEAD"):
+        elif signatures.get(mode, "") not in query or (mode, self.command) == ("nohead", "HEAD"):
             self.answer(403)
         else:
             return False

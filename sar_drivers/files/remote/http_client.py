@@ -17,7 +17,8 @@ from requests.structures import CaseInsensitiveDict
 
 from sar_drivers.errors import SarError, cause
 from sar_drivers.files.remote.retries import TRANSIENT_CODES, Retries, TransientError
-from sar_drivers.files.remote.settings import Settings, gdal_setting
+from sar_drivers.files.remote.settings import NO_LOGINS, Settings, gdal_setting, logins_in_force
+from sar_drivers.files.remote.vsicurl import NO_LOGIN, origin
 
 _MOST_REDIRECTS = 20
 _CONNECT_TIMEOUT_S = 15
@@ -28,6 +29,12 @@ _OPTIONS = (
     "retry_codes", "retry_delay", "timeout", "unsafessl", "useragent",
 )  # fmt: skip
 _AUTHORITIES = ("GDAL_CURL_CA_BUNDLE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
+# ASF's datapool only hands a request on to one of the others, which is where Earthdata's token is checked.
+_HOSTS_OF_ONE_LOGIN = {
+    ("https", "datapool.asf.alaska.edu", 443),
+    ("https", "cumulus.asf.alaska.edu", 443),
+    ("https", "cumulus.asf.earthdatacloud.nasa.gov", 443),
+}
 # Not a refused connection, an unknown host or a bad certificate: those are the user's to mend.
 _PASSING = (TimeoutError, ConnectionResetError, ConnectionAbortedError, BrokenPipeError)
 
@@ -39,18 +46,51 @@ class HttpClient:
         self._home = urlsplit(url)
         self._options = options
         self.settings = Settings(
-            {f"GDAL_HTTP_{key.upper()}": options[key] for key in _OPTIONS if key in options}
+            {f"GDAL_HTTP_{key.upper()}": options[key] for key in _OPTIONS if key in options},
+            withheld=NO_LOGINS if NO_LOGIN in options else (),
         )
         #: What a request has needed that GDAL does not do unless these are set.
         self._needed_settings: dict[str, str] = {}
         #: Where each URL last led. That is mostly a link that is signed for a while.
         self._kept_links: dict[str, str] = {}
         self._renewing = threading.Lock()
+        #: For a URL that redirected to other hosts, where it first did.
+        self._handed_on: dict[str, str] = {}
 
     @property
     def missing_gdal_settings(self) -> dict[str, str]:
         needed = self._needed_settings.items()
         return {name: value for name, value in needed if not _is_set(name, value)}
+
+    @property
+    def withheld_logins(self) -> list[str]:
+        """The settings that GDAL would send to this host, although they were not given for it."""
+        return logins_in_force() if NO_LOGIN in self._options else []
+
+    def url_for_gdal(self, url: str) -> str:
+        """GDAL drops a login at any redirect to another host, so it starts at the one that wants it."""
+        target = self._handed_on.get(url)
+        return target if target and self._has_login() and self._shares_login(target) else url
+
+    def advice_on_refusal(self, url: str) -> str:
+        """Why a login that the user has set did not reach the host that refused. It may be empty."""
+        if names := self.withheld_logins:
+            return f"{names[0]} is not sent to a host that only an Item names, so name this link yourself"
+        target = self._handed_on.get(url, url)
+        # Not a page to log in on, and not a signed link.
+        is_moved = target.rpartition("/")[2] == url.rpartition("/")[2]
+        if is_moved and self._has_login() and not self._shares_login(target):
+            return (
+                f"it redirects to {target} where your login does not follow; name that link, or use ~/.netrc"
+            )
+        return ""
+
+    def _has_login(self) -> bool:
+        return bool(self._home_login()) or "Authorization" in self._users_headers()
+
+    def _shares_login(self, url: str) -> bool:
+        origins = {origin(url), origin(self._home.geturl())}
+        return len(origins) == 1 or origins <= _HOSTS_OF_ONE_LOGIN
 
     @contextmanager
     def request(
@@ -98,7 +138,7 @@ class HttpClient:
 
     def _follow(self, method: str, url: str, shown: str, byte_range: str | None) -> requests.Response:
         """Redirects are followed here, so that each host gets its own credentials and no other's."""
-        visited = []
+        start, visited = url, []
         for _ in range(_MOST_REDIRECTS):
             proxy = self.settings.proxy(url)
             response = self._session.request(
@@ -110,13 +150,17 @@ class HttpClient:
                 stream=True,
                 **self._connection_options(),
             )
-            visited.append(response.url)
+            visited.append(response.url.partition("?")[0])
             if not (target := self._session.get_redirect_target(response)):
-                if visited.count(visited[0]) > 1:  # back from a login, with a cookie
+                if (
+                    len(set(visited)) < len(visited) and self._session.cookies
+                ):  # back from a login, with a cookie
                     self._needed_settings["GDAL_HTTP_COOKIEFILE"] = os.devnull
                 return response
             response.close()
             url = urljoin(url, target)
+            if origin(url) != origin(start):
+                self._handed_on.setdefault(start, url)
         raise SarError(f"{shown}: the server redirects without end; is your login right?")
 
     @cached_property
@@ -145,9 +189,7 @@ class HttpClient:
         self, byte_range: str | None, request: requests.PreparedRequest
     ) -> requests.PreparedRequest:
         there = urlsplit(request.url or "")
-        is_home = _origin(there.scheme, there.hostname, there.port) == _origin(
-            self._home.scheme, self._home.hostname, self._home.port
-        )
+        is_home = self._shares_login(request.url or "")
         headers = self._users_headers()
         if not is_home:  # as in curl, these stay behind, and the other headers and GDAL_HTTP_COOKIE go along
             headers.pop("Authorization", None)
@@ -217,10 +259,6 @@ def _is_set(name: str, value: str) -> bool:
     if name == "GDAL_HTTP_COOKIEFILE":  # either makes GDAL keep cookies along a chain of redirects
         return bool(gdal_setting(name) or gdal_setting("GDAL_HTTP_COOKIEJAR"))
     return gdal_setting(name).upper() == value.upper()
-
-
-def _origin(scheme: str, host: str | None, port: int | None) -> tuple[str, str | None, int]:
-    return scheme, host, port or (443 if scheme == "https" else 80)
 
 
 def _basic(login: str) -> str:

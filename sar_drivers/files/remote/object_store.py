@@ -6,7 +6,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 from urllib.parse import quote, urlsplit
 
@@ -22,6 +22,7 @@ _NEEDS = {"s3": "sar-drivers with its 'remote' extra", "gs": "gcsfs", "az": "adl
 _TEXT_SUFFIXES = (".xml", ".json")
 #: By name, since botocore and aiohttp are optional.
 _PASSING_ERRORS = re.compile("Timeout|ConnectionClosed|ConnectionReset|Disconnected|IncompleteRead|Payload")
+_EXPIRED_CODES = ("ExpiredToken", "TokenRefreshRequired")
 _HAS_NO_SUBDOMAINS = re.compile(r"[\d.]+|[^.]+")
 
 
@@ -61,7 +62,7 @@ class _Store(Server):
     def gdal_name(self, path: str) -> str:
         return self.address(path)
 
-    def missing_gdal_settings(self) -> dict[str, str]:
+    def missing_gdal_settings(self, path: str) -> dict[str, str]:
         return {}
 
     @contextmanager
@@ -80,6 +81,10 @@ class _Store(Server):
         if code and self.retries.covers(code):
             retry_after = answer.get("HTTPHeaders", {}).get("retry-after", "")
             return TransientError(f"{shown}: the server answers HTTP {code}", code, retry_after)
+        if isinstance(response, dict) and response.get("Error", {}).get("Code") in _EXPIRED_CODES:
+            return RefusedError(
+                f"{shown}: your temporary keys have expired; log in again, or renew them", code
+            )
         if isinstance(error, PermissionError):
             return RefusedError(
                 f"{shown}: the server refuses the request; check the name and your credentials, "
@@ -131,6 +136,10 @@ class _Store(Server):
 
 
 class _S3(_Store):
+    def __init__(self, scheme: str, named: str) -> None:
+        super().__init__(scheme, named)
+        self._is_public = cache(lambda path: self.retries.run(partial(self._ask_without_keys, path)))
+
     @cached_property
     def _profile(self) -> Any:
         """botocore's view of the user's AWS files."""
@@ -164,6 +173,9 @@ class _S3(_Store):
         return {"profile": self._profile.profile}
 
     def _connect(self) -> Any:
+        return self._connect_with(self._credentials())
+
+    def _connect_with(self, credentials: dict[str, Any]) -> Any:
         import s3fs
 
         settings = self.settings
@@ -186,14 +198,38 @@ class _S3(_Store):
             config_kwargs=config,
             client_kwargs=client,
             use_listings_cache=False,
-            **self._credentials(),
+            **credentials,
         )
         files.retries = 1
         return files
 
+    def _ask_without_keys(self, path: str) -> bool:
+        """Whether anybody may read this file."""
+        insists_on_keys = not self.settings.is_on("AWS_NO_SIGN_REQUEST", default=True)
+        if insists_on_keys or self.settings.get("AWS_REQUEST_PAYER"):
+            return False
+        try:
+            with self._asking(path):
+                return bool(self._connect_with({"anon": True}).info(path)["type"] == "file")
+        except (FileNotFoundError, RefusedError):
+            return False
+
+    def ask_status(self, path: str) -> Status | None:
+        try:
+            return super().ask_status(path)
+        except RefusedError as refusal:
+            if path != self.named or self._files.anon:
+                raise
+            if self._is_public(path):  # S3 refuses bad keys even for open data
+                self._files = self._connect_with({"anon": True})
+                return super().ask_status(path)
+            if refusal.code == 400:
+                self.ask_bytes(path, 0, 1)  # raises with the reason, which an answer to HEAD lacks
+            raise
+
     def _public_url(self, path: str) -> str | None:
         """Open data is named so: /vsis3 would need AWS_NO_SIGN_REQUEST in every program that reads it."""
-        if not self._files.anon:
+        if not (self._files.anon or self._is_public(path)):
             return None
         bucket, _, key = quote(path).partition("/")
         if self._endpoint and self.settings.is_on("AWS_VIRTUAL_HOSTING"):
@@ -207,9 +243,7 @@ class _S3(_Store):
         url = self._public_url(path)
         return vsicurl.for_pixels(url, self.retries, {}) if url else self.address(path)
 
-    def missing_gdal_settings(self) -> dict[str, str]:
-        if self._public_url(self.named):
-            return {}
+    def missing_gdal_settings(self, path: str) -> dict[str, str]:
         needed = {"AWS_NO_SIGN_REQUEST": "YES"} if self._files.anon else {}
         if self._endpoint:
             scheme, _, host = self._endpoint.partition("://")
@@ -218,4 +252,5 @@ class _S3(_Store):
                 needed |= {"AWS_HTTPS": "NO"} if scheme == "http" else {}
             elif _HAS_NO_SUBDOMAINS.fullmatch(urlsplit(self._endpoint).hostname or ""):
                 needed["AWS_VIRTUAL_HOSTING"] = "FALSE"
-        return {name: value for name, value in needed.items() if not gdal_setting(name)}
+        missing = {name: value for name, value in needed.items() if not gdal_setting(name)}
+        return {} if missing and self._public_url(path) else missing

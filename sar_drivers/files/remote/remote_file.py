@@ -82,7 +82,11 @@ class Server(ABC):
     def gdal_name(self, path: str) -> str: ...
 
     @abstractmethod
-    def missing_gdal_settings(self) -> dict[str, str]: ...
+    def missing_gdal_settings(self, path: str) -> dict[str, str]: ...
+
+    def settings_against_logins(self) -> dict[str, str]:
+        """What keeps GDAL from sending this server a login that was given for another."""
+        return {}
 
     @property
     def retries(self) -> Retries:
@@ -201,11 +205,12 @@ class RemoteFile(Location):
             "GDAL_HTTP_RETRY_DELAY": f"{retries.first_wait_s:g}",
             **self._server.settings.seen,
             **self.missing_gdal_settings,
+            **self._server.settings_against_logins(),
         }
 
     @property
     def missing_gdal_settings(self) -> Mapping[str, str]:
-        return self._server.missing_gdal_settings()
+        return self._server.missing_gdal_settings(self._path)
 
     @property
     def parent(self) -> Location:
@@ -249,7 +254,10 @@ class RemoteFile(Location):
     def version(self) -> str:
         size, version = self._server.required_status(self._path)
         # What was written while GDAL lacked a setting holds a warning, and is renewed once it is set.
-        return "-".join([str(size), version, *self.missing_gdal_settings])
+        # What was written before a login was set must not be handed to a GDAL that would now send it.
+        return "-".join(
+            [str(size), version, *self.missing_gdal_settings, *self._server.settings_against_logins()]
+        )
 
     def open(self) -> BinaryIO:
         return stream_over(partial(self._server.read, self._path), self.size())

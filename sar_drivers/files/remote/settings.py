@@ -3,12 +3,25 @@
 import configparser
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from urllib.parse import quote
 
 from sar_drivers.errors import SarError
+
+#: GDAL sends these logins to every host. With these values it sends none.
+NO_LOGINS = {
+    "GDAL_HTTP_BEARER": "",
+    "GDAL_HTTP_COOKIE": "",
+    "GDAL_HTTP_HEADERS": "",
+    "GDAL_HTTP_HEADER_FILE": os.devnull,
+    "GDAL_HTTP_USERPWD": "",
+}
+
+
+def logins_in_force() -> list[str]:
+    return [name for name, nothing in NO_LOGINS.items() if gdal_setting(name) not in ("", nothing)]
 
 
 def gdal_setting(name: str) -> str:
@@ -20,6 +33,8 @@ def gdal_setting(name: str) -> str:
     get_from_bindings = getattr(sys.modules.get("osgeo.gdal"), "GetConfigOption", None)
     if get_from_bindings and value in (None, os.environ.get(name)):
         value = get_from_bindings(name)
+    if value == "" and name in NO_LOGINS:  # emptied on purpose
+        return ""
     file = os.environ.get("GDAL_CONFIG_FILE") or os.path.expanduser("~/.gdal/gdalrc")
     return str(value or os.environ.get(name) or _settings_in(file).get(name.lower(), ""))
 
@@ -34,13 +49,16 @@ def _settings_in(file: str) -> Mapping[str, str]:
 
 
 class Settings:
-    """The settings for one server. `overrides` come before GDAL's."""
+    """The settings for one server. `overrides` come before GDAL's, and those `withheld` count as unset."""
 
-    def __init__(self, overrides: Mapping[str, str] | None = None) -> None:
+    def __init__(self, overrides: Mapping[str, str] | None = None, withheld: Container[str] = ()) -> None:
+        self._withheld = withheld
         self._overrides = overrides or {}
         self._seen: dict[str, str] = {}
 
     def get(self, name: str, default: str = "") -> str:
+        if name in self._withheld:
+            return default
         # A value is remembered, since a `rasterio.Env` may hold only in the thread that opened the product.
         if value := self._overrides.get(name) or gdal_setting(name):
             self._seen[name] = value

@@ -8,6 +8,8 @@ from urllib.parse import parse_qsl, quote, urlsplit
 from sar_drivers.errors import SarError
 from sar_drivers.files.remote.retries import Retries
 
+#: An option of our own, for a host that a STAC Item names and the user did not. GDAL never sees it.
+NO_LOGIN = "no_login"
 _NO_SIDE_FILES = "empty_dir=yes&"
 _SECRET_OPTIONS = ("cookie", "proxyuserpwd", "header.")
 _NAME = re.compile(r'/vsicurl(?:/|\?[^\s<>"}]*?url=)[^\s<>"}]+')
@@ -34,6 +36,11 @@ def parse(name: str) -> tuple[str, dict[str, str]]:
     return options.pop("url"), options
 
 
+def origin(url: str) -> tuple[str, str | None, int]:
+    parts = urlsplit(url)
+    return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
+
+
 def join(url: str, options: Mapping[str, str]) -> str:
     url = url.replace(" ", "%20")
     if not options:
@@ -47,7 +54,7 @@ def join(url: str, options: Mapping[str, str]) -> str:
 def for_pixels(url: str, retries: Retries, options: Mapping[str, str]) -> str:
     """A name with which any GDAL retries, and asks for no side files: servers answer those in odd ways."""
     ours = {"empty_dir": "yes", "max_retry": str(retries.most), "retry_delay": f"{retries.first_wait_s:g}"}
-    return join(url, ours | dict(options))
+    return join(url, ours | {key: value for key, value in options.items() if key != NO_LOGIN})
 
 
 def with_side_files(name: str) -> str:

@@ -16,6 +16,7 @@ from sar_drivers.files.remote import vsicurl
 from sar_drivers.files.remote.http_client import HttpClient
 from sar_drivers.files.remote.remote_file import BLOCK_BYTES, RefusedError, RemoteFile, Server, Status
 from sar_drivers.files.remote.retries import TransientError
+from sar_drivers.files.remote.settings import NO_LOGINS
 
 _LONGEST_LISTING = 4 << 20
 _PAGE_START = re.compile(
@@ -48,8 +49,15 @@ class _WebServer(Server):
 
     def _url(self, path: str) -> str:
         # A signature may cover the path as it was spelled.
-        spelled = self._parts.path.rstrip("/") if path == self.named else "/" + quote(path)
+        spelled = self._parts.path.rstrip("/") if path == self.named else "/" + self._quoted(path)
         return self._parts._replace(path=spelled, fragment="").geturl()
+
+    def _quoted(self, path: str) -> str:
+        """As the user's own link has it: to S3, `+` is a space, and only `%2B` a plus."""
+        steps = self._parts.path.rstrip("/").split("/")
+        spellings = {unquote(step): step for step in steps if "+" in step}
+        safe = "+" if "+" in steps[-1] else ""
+        return "/".join(spellings.get(step) or quote(step, safe) for step in path.split("/"))
 
     def shown(self, path: str) -> str:
         return f"{self._parts.scheme}://{self._parts.netloc.rpartition('@')[2]}/{path}"
@@ -58,21 +66,32 @@ class _WebServer(Server):
         return vsicurl.join(self._url(path), self._options)
 
     def gdal_name(self, path: str) -> str:
+        if logins := self._client.withheld_logins:
+            raise SarError(
+                f"{self.shown(path)}: lies on a host that only its STAC Item names, and GDAL would send "
+                f"{logins[0]} there; unset that, use `export`, or name this link yourself"
+            )
         if self._answers_head is None and self.status(path):
             self._answers_head = False
             with suppress(TransientError):
                 self._answers_head = self.retries.run(partial(self._ask_head, path))
         # GDAL asks for the size by HEAD, which a link that is signed for GET refuses.
         no_head = {"use_head": "no"} if self._answers_head is False else {}
-        return vsicurl.for_pixels(self._url(path), self.retries, self._options | no_head)
+        url = self._client.url_for_gdal(self._url(path))
+        return vsicurl.for_pixels(url, self.retries, self._options | no_head)
 
     def _ask_head(self, path: str) -> bool:
         with self._client.request("HEAD", self._url(path), self.shown(path)) as response:
             size = response.headers.get("Content-Length")
             return response.status_code == 200 and size == str(self.required_status(path).size)
 
-    def missing_gdal_settings(self) -> dict[str, str]:
+    def missing_gdal_settings(self, path: str) -> dict[str, str]:
         return self._client.missing_gdal_settings
+
+    def settings_against_logins(self) -> dict[str, str]:
+        emptied = {name: NO_LOGINS[name] for name in self._client.withheld_logins}
+        # An empty password or token would still go out as a header, which S3 refuses.
+        return emptied and emptied | {"GDAL_HTTP_AUTH": "ANYSAFE"}
 
     def _get(self, path: str, byte_range: str | None = None) -> AbstractContextManager[requests.Response]:
         return self._client.request("GET", self._url(path), self.shown(path), byte_range)
@@ -81,6 +100,7 @@ class _WebServer(Server):
         code = response.status_code
         if code in (401, 403, 407):
             remedy = "has the link expired?" if self._parts.query else "check your login"
+            remedy = self._client.advice_on_refusal(self._url(path)) or remedy
             raise RefusedError(
                 f"{self.shown(path)}: the server refuses the request (HTTP {code}); {remedy}", code
             )
@@ -126,6 +146,9 @@ class _WebServer(Server):
             if code == 416:
                 return Status(0, "")
             version = response.headers.get("ETag") or response.headers.get("Last-Modified", "")
+            if code == 200 and "json" in response.headers.get("Content-Type", ""):
+                # A STAC API makes its answer anew each time, and so serves no ranges.
+                return self.keep_decoded(path, _body(response, limits.ANNOTATION_BYTES.most + 1), version)
             # Servers also call a .tar.gz encoded, and it is wanted as it is.
             is_packed = _is_encoded(response) and not path.lower().endswith((".gz", ".tgz"))
             if not (response.ok and is_packed and not _is_page(response)):

@@ -211,7 +211,7 @@ def test_an_output_is_never_another_format_than_its_name_says(hilly, tmp_path):
     with pytest.raises(SarError, match=r"\.tif.*out\.nc"):
         sar_drivers.export(hilly[0], tmp_path / "out.nc")
     assert cli("export", hilly[0], tmp_path / "out.nc").returncode == 2
-    with pytest.raises(SarError, match="must be a path, a URL or a Product"):
+    with pytest.raises(SarError, match="must be a path, a URL, a STAC Item or a Product"):
         sar_drivers.export(None, tmp_path / "out.tif")
 
 

@@ -17,7 +17,7 @@ _TIFF_SUFFIXES = {".tif", ".tiff"}
 _LEFTOVER = re.compile(
     r"(\.(part|partial|filepart|crdownload|opdownload|download|tmp|bak\d*|backup|orig|old|ovr|msk)|~)$", re.I
 )
-_NEVER_READ = re.compile(r"(?<![A-Z])(PREVIEW|THUMB|QUICKLOOK|QLK|CSI|VID|SIDD)(?![A-Z])", re.I)
+NEVER_READ = re.compile(r"(?<![A-Z])(PREVIEW|THUMB|QUICKLOOK|QLK|CSI|VID|SIDD)(?![A-Z])", re.I)
 _CAPELLA_NAME = re.compile(r"CAPELLA_\w+_\d{14}_\d{14}", re.I)
 _ICEYE_ITEMS = ("ICEYE_PROPERTIES", "PRODUCT_FILE", "PRODUCT_NAME")
 
@@ -97,7 +97,7 @@ class Surroundings:
 
     def is_a_failed_product(self, file: Location) -> bool:
         """Whether it seems to be a product of its own, which a run over the folder must count as failed."""
-        if self.is_named_after_a_product(file) or _NEVER_READ.search(file.stem):
+        if self.is_named_after_a_product(file) or NEVER_READ.search(file.stem):
             return False
         if self._is_inside_a_product(file):
             return False

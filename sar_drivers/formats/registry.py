@@ -14,7 +14,9 @@ import numpy as np
 from sar_drivers import limits
 from sar_drivers.errors import NotAProductError, SarError, UnsupportedProductError, cause, recording, warn
 from sar_drivers.files import ARCHIVE_SUFFIXES, Address, Location, enter, locate
+from sar_drivers.files.links import split_asset
 from sar_drivers.files.location import recording_misses
+from sar_drivers.formats.items import Item, ItemLike, is_item_like
 from sar_drivers.formats.neighbours import (
     IMAGE_SUFFIXES,
     Surroundings,
@@ -72,10 +74,11 @@ def _own_root(found: Found) -> Location:
     return root
 
 
-def read_product(path: Address) -> Product:
+def read_product(path: Address | ItemLike) -> Product:
     """Read the annotation of the one product at `path`: its folder, any main file, an archive or a URL.
 
-    At most a few pixels are read. Raises SarError if there is no product, or a damaged one, or more than one.
+    `path` may also be a STAC Item: a file, a URL, a mapping or a `pystac.Item`. At most a few pixels are
+    read. Raises SarError if there is no product, or a damaged one, or more than one.
 
     Example:
         >>> product = sar_drivers.read_product("sar-demo/capella")
@@ -85,7 +88,7 @@ def read_product(path: Address) -> Product:
     return find_product(path).read()
 
 
-def find_product(path: Address) -> Found:
+def find_product(path: Address | ItemLike) -> Found:
     """The one product at `path`. A damaged file beside it is only warned of."""
     products: list[Found] = []
     errors: list[SarError] = []
@@ -101,21 +104,25 @@ def find_product(path: Address) -> Found:
     product = products[0] if len(products) == 1 else _whole_beside_its_chips(products)
     if product is None:
         names = ", ".join(each.main_file.name for each in products[:3])
-        raise SarError(f"{locate(path)}: holds several products ({names}); name one of them")
+        raise SarError(f"{locate(cast(Address, path))}: holds several products ({names}); name one of them")
     for error in errors:
         _pass_over(error)
     return product
 
 
-def find_products(path: Address) -> Iterator[Found | SarError]:
+def find_products(path: Address | ItemLike) -> Iterator[Found | SarError]:
     """Each product at or below `path`, and an error for each that is damaged. There is at least one item.
 
     Where there is a product, a damaged file that seems to be none is only warned of.
     """
     try:
-        start = enter(locate(path))
+        if is_item_like(path):
+            yield Item.in_memory(path).product(_find_in_asset)
+            return
+        address, asset = split_asset(cast(Address, path))
+        start = enter(locate(address))
         if start.is_file() or not start.is_dir():
-            yield _recognise_named(start)
+            yield _recognise_or_follow(start, asset)
             return
     except SarError as error:
         yield error
@@ -252,6 +259,22 @@ def _walk(folder: Location, visited: set[str], depth: int) -> Iterator[Location]
             yield entry
         elif entry.is_dir() and not entry.child("sar-drivers.json").is_file():  # not our own support files
             yield from _walk(entry, visited, depth + 1)
+
+
+def _recognise_or_follow(file: Location, asset: str) -> Found:
+    """Only an Item that the user has named is followed, and only if its image does not lie beside it."""
+    if asset and (item := Item.read(file)):
+        return item.product(_find_in_asset, asset)
+    try:
+        return _recognise_named(file)
+    except SarError as error:
+        if (item := Item.read(file)) is None:
+            raise
+        return item.product(_find_in_asset, error_beside=error)
+
+
+def _find_in_asset(file: Location) -> Found:
+    return find_product(file) if file.suffix in ARCHIVE_SUFFIXES else _recognise_named(file)
 
 
 def _recognise_named(file: Location) -> Found:

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from sar_drivers.errors import ArgumentError
 from sar_drivers.files import Address, Location
-from sar_drivers.formats import read_product
+from sar_drivers.formats import find_product, read_product
+from sar_drivers.formats.items import ItemLike, is_item_like
 from sar_drivers.model import Product
 
-#: A path, a URL or what `read_product` returned.
-ProductLike = Address | Product
+#: A path, a URL, a STAC Item or what `read_product` returned.
+ProductLike = Address | ItemLike | Product
 PathLike = str | os.PathLike[str]
 # A file with one of these names is taken for that format, so we put no other into it.
 _KNOWN_SUFFIXES = {
@@ -23,15 +24,21 @@ def address_of(product: object) -> str:
         return product.main_file.address
     if isinstance(product, Location):
         return product.address
+    if is_item_like(product):
+        return find_product(product).main_file.address
     if not isinstance(product, str | os.PathLike):
-        raise ArgumentError(f"the product must be a path, a URL or a Product, not {product!r:.80}")
+        raise ArgumentError(
+            f"the product must be a path, a URL, a STAC Item or a Product, not {product!r:.80}"
+        )
     return os.fsdecode(product)
 
 
 def product_of(product: ProductLike) -> Product:
     if isinstance(product, Product):
         return product
-    return read_product(product if isinstance(product, Location) else address_of(product))
+    return read_product(
+        product if isinstance(product, Location) or is_item_like(product) else address_of(product)
+    )
 
 
 def output_path(out: object, *suffixes: str) -> Path:

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from sar_drivers.files import Address
 from sar_drivers.files.system import file_name
 from sar_drivers.formats import Found, find_product
 from sar_drivers.model import Product
@@ -13,12 +12,13 @@ from sar_drivers.model.product import product_name
 from sar_drivers.outputs.header import Georef
 from sar_drivers.outputs.manifest import ViewFile
 from sar_drivers.planning.request import Request
+from sar_drivers.tasks.arguments import ProductLike
 from sar_drivers.vrt.image.conversion import current_outputs, write_product
 from sar_drivers.vrt.image.options import Conversion
 
 
 def write_vrts(
-    path_or_product: Address | Product,
+    path_or_product: ProductLike,
     directory: str | os.PathLike[str],
     *,
     views: Iterable[str] = (),

@@ -1,7 +1,7 @@
 """Any dates on one grid."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +100,7 @@ def write_stack_cog(planned: StackPlan, draft: Draft) -> None:
 
 def read_products(products: Products) -> Iterator[Product | SarError]:
     """Each once, however often it is named, and an error for each that is damaged."""
-    is_several = isinstance(products, Iterable) and not isinstance(products, str | bytes | Location)
+    is_several = isinstance(products, Iterable) and not isinstance(products, str | bytes | Location | Mapping)
     named: dict[str, Product | Found | SarError] = {}
     for given in products if is_several else [products]:  # type: ignore[union-attr]
         address = given if isinstance(given, Location) else address_of(given)

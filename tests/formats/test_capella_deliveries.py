@@ -66,7 +66,7 @@ def test_files_renamed_apart_are_matched_by_content(image):
     assert sorted(found.main_file.name for found in find_products(image.parent)) == ["a.tif", "b.TIFF"]
 
 
-def test_a_stac_items_address_is_not_followed(image):
+def test_an_image_beside_a_stac_item_comes_before_its_address(image):
     item = json.loads(image.with_suffix(".json").read_text())
     item["assets"]["HH"]["href"] = f"../../elsewhere/{image.name}?signature=abc"
     image.with_name("item.json").write_text(json.dumps(item))
@@ -78,13 +78,6 @@ def test_an_item_about_files_made_from_the_product_is_paperwork(image):
     image.with_name("derived.json").write_text(json.dumps(item))
     with pytest.raises(NotAProductError):
         read_product(image.with_name("derived.json"))
-
-
-def test_a_real_stac_item_names_its_missing_image(annotation, tmp_path):
-    name = "CAPELLA_C14_SP_SLC_VV_20240414014317_20240414014346"
-    assert_refused(
-        shutil.copy(annotation / f"capella/{name}.json", tmp_path), tmp_path / "out", f"{name}.tif", "missing"
-    )
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from sar_drivers.errors import NotAProductError, SarError, recording
 from sar_drivers.files import locate
 from sar_drivers.files.cache_folder import absolute, unwritable
 from sar_drivers.files.closing import closing_files
+from sar_drivers.files.links import split_asset
 from sar_drivers.files.staging import put_in_place, remove
 from sar_drivers.files.system import file_name
 from sar_drivers.formats import Found, find_product
@@ -44,7 +45,7 @@ def fill(entry: Entry) -> tuple[str, Lease | None]:
     """The entry's VRT, and a lease on it."""
     folder, address = Path(entry.folder), entry.name.path
     # Before anything is read, so that a change while reading leaves the entry stale.
-    named = [address, *map(absolute, entry.grid.terrain_files if entry.grid else ())]
+    named = [str(split_asset(address)[0]), *map(absolute, entry.grid.terrain_files if entry.grid else ())]
     stamps = {name: stamp(name) for name in named}
     found = find_product(address)
     try:

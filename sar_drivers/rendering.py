@@ -21,10 +21,10 @@ from sar_drivers.radiometry.calibrate import shown_as
 from sar_drivers.radiometry.despeckle import LeeFilter
 from sar_drivers.radiometry.speckle import equivalent_looks
 from sar_drivers.radiometry.views import view_raster
-from sar_drivers.raster.pyramid import Pyramid, pyramids
+from sar_drivers.raster.pyramid import Pyramid, overviews_to_one_tile, pyramids
 from sar_drivers.raster.raster import Array, Raster, keep_freed_memory
 from sar_drivers.raster.subset import Subset
-from sar_drivers.raster.window import Looks, Window, overview_factors
+from sar_drivers.raster.window import Looks, Window
 
 
 def render(plan: Plan, files: OpenFiles, bands: Sequence[int] | None = None) -> Raster:
@@ -44,7 +44,7 @@ def render_pyramids(plans: Sequence[Plan], scratch: Path) -> list[Pyramid]:
         verify_pixels(layer for each in plans for image in each.images for layer in image.layers)
     with closing(OpenFiles()) as files:
         linear = _linear(plans, files, None)
-        bands = pyramids(linear, len(overview_factors(plan.shape)), scratch, activity(plan))
+        bands = pyramids(linear, overviews_to_one_tile(plan.shape), scratch, activity(plan))
     return [[shown_as(level, plan.recipe) for level in levels] for levels in bands]
 
 

@@ -7,11 +7,16 @@ import numpy as np
 
 from sar_drivers.parallel import for_each
 from sar_drivers.raster.overviews import halved
-from sar_drivers.raster.raster import Array, Raster, is_data, numpy_dtype
-from sar_drivers.raster.window import Window
+from sar_drivers.raster.raster import TILE, Array, Raster, is_data, numpy_dtype
+from sar_drivers.raster.window import Shape, Window
 
 #: One band at full size, and then at each half of that.
 Pyramid = list[Raster]
+
+
+def overviews_to_one_tile(shape: Shape) -> int:
+    """OGC's standard for a COG asks for overviews until one fits a single tile."""
+    return ((max(shape) - 1) // TILE).bit_length()
 
 
 def pyramids(raster: Raster, overviews: int, folder: Path, description: str) -> list[Pyramid]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 from helpers.checks import convert, decibels, read
 from helpers.gdals import OTHER_PYTHONS, other_gdals, read_elsewhere
 from helpers.maps import as_power
@@ -60,6 +61,13 @@ def assert_levels_agree(path, view, within_px, gdals=()):
         found, wanted = (centroids(power, full.shape, peaks(full)) for power in (level, full))
         np.testing.assert_allclose(found, wanted, atol=within_px, rtol=0)
         assert abs(decibels(level.mean(dtype="f8") / full.mean(dtype="f8"))) < 0.1
+
+
+@pytest.mark.parametrize(("side", "levels"), [(256, 0), (257, 1), (512, 1), (513, 2)])
+def test_the_last_level_of_a_cog_is_the_first_that_fits_one_tile(targets, tmp_path, side, levels):
+    export(targets, tmp_path / "out.tif", view="sigma0", window=(0, 0, side, side))
+    with tifffile.TiffFile(tmp_path / "out.tif") as tiff:
+        assert [len(page.dataoffsets) == 1 for page in tiff.pages] == [False] * levels + [True]
 
 
 @pytest.mark.parametrize("on_map", [False, True], ids=["radar", "map"])

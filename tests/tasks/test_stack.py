@@ -117,7 +117,7 @@ def test_the_grid_is_snapped_and_has_overviews_that_keep_the_mean(hilly_stack):
     with rasterio.open(hilly_stack) as dataset:
         in_pixels = np.array([dataset.transform.c, dataset.transform.f]) / dataset.transform.a
         assert in_pixels == pytest.approx(in_pixels.round(), abs=1e-6)
-        assert dataset.overviews(4) == [2]
+        assert dataset.overviews(4) == ([2] if hilly_stack.suffix == ".vrt" else [2, 4])
         full = dataset.read(masked=True)
     with rasterio.open(hilly_stack, overview_level=0) as overview:
         reduced = overview.read(masked=True)

@@ -31,6 +31,8 @@ _BANDS = ((1, "P"), (2, "L"), (4, "S"), (8, "C"), (12.5, "X"), (18, "Ku"), (26.5
 _POLARISATIONS = ("HH", "HV", "VH", "VV")
 # The one version that has both `proj:epsg`, which stackstac reads, and `proj:code`, which replaces it.
 _PROJECTION_SCHEMA = "https://stac-extensions.github.io/projection/v1.2.0/schema.json"
+_SAR_SCHEMA = "https://stac-extensions.github.io/sar/v1.3.2/schema.json"
+_PRODUCT_SCHEMA = "https://stac-extensions.github.io/product/v1.0.0/schema.json"
 # Clients load an asset only if it has an image's media type, and then leave the format to GDAL.
 _FOR_CLIENTS = "image/tiff"
 _NOT_FOR_CLIENTS = "application/xml"
@@ -124,9 +126,13 @@ def _bbox(ring: Any) -> list[float]:
 
 
 def _add_sar(item: pystac.Item, product: Product, image: Image) -> None:
-    radar, layer = sar.SarExtension.ext(item, add_if_missing=True), image.layers[0]
+    item.stac_extensions.append(_SAR_SCHEMA)  # pystac would name an older one
+    radar, layer = sar.ItemSarExtension(item), image.layers[0]
     radar.instrument_mode = product.mode or "unknown"
-    radar.product_type = product.product_type
+    if product.product_type:
+        # STAC has moved this field, and programs that read it in its old place still find it.
+        radar.product_type = item.properties["product:type"] = product.product_type
+        item.stac_extensions.append(_PRODUCT_SCHEMA)
     if names := [
         name for name in _POLARISATIONS if any(each.polarisation == name for each in product.layers)
     ]:
@@ -141,9 +147,6 @@ def _add_sar(item: pystac.Item, product: Product, image: Image) -> None:
         radar.pixel_spacing_range, radar.pixel_spacing_azimuth = spacings[
             :: -1 if image.range_runs_down else 1
         ]
-    # The extension demands these, and a product of geometry alone has no polarisation.
-    if not {"sar:polarizations", "sar:frequency_band", "sar:product_type"} <= item.properties.keys():
-        sar.SarExtension.remove_from(item)
 
 
 def _image_projection(image: Image) -> dict[str, object]:

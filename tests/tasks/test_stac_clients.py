@@ -26,14 +26,20 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
+def extension_schema(name, version):
+    if name == "product":  # which pystac does not ship
+        return {"properties": {"properties": {"required": ["product:type"]}}}
+    if name == "sar":  # pystac ships 1.0. Its fields hold in 1.3, which demands none of them.
+        fields = json.loads((files("pystac.extensions") / "json-schema/sar/v1.0.0.json").read_text())
+        fields = fields["definitions"]["fields"]
+        return {"properties": {"properties": fields, "assets": {"additionalProperties": fields}}}
+    return json.loads((files("pystac.extensions") / f"json-schema/{name}/{version}.json").read_text())
+
+
 def schema_errors(item):
     """By the schemas that pystac ships. This registry fetches nothing."""
     schemas = get_local_schema_cache()
-    for url in item["stac_extensions"]:
-        name, version = url.split("/")[-3:-1]
-        schemas[url] = json.loads(
-            (files("pystac.extensions") / f"json-schema/{name}/{version}.json").read_text()
-        )
+    schemas |= {url: extension_schema(*url.split("/")[-3:-1]) for url in item["stac_extensions"]}
     registry = Registry().with_resources((url, DRAFT7.create_resource(each)) for url, each in schemas.items())
     core = f"https://schemas.stacspec.org/v{item['stac_version']}/item-spec/json-schema/item.json"
     plain = json.loads(json.dumps(item, allow_nan=False))
@@ -49,7 +55,8 @@ def schema_errors(item):
 def test_an_item_is_valid_and_has_something_to_load(tmp_path, kind):
     item = sar_drivers.stac(written(kind, tmp_path / "in").path, tmp_path / "out")
     assert schema_errors(item) == []
-    assert any("/sar/" in url for url in item["stac_extensions"])
+    assert [url.split("/")[-2][:4] for url in item["stac_extensions"] if "/sar/" in url] == ["v1.3"]
+    assert item["properties"]["product:type"] == pystac.Item.from_dict(item).ext.sar.product_type
     loadable = [asset for asset in item["assets"].values() if asset["type"] == "image/tiff"]
     assert loadable
     for asset in loadable:
@@ -61,7 +68,7 @@ def test_an_item_is_valid_and_has_something_to_load(tmp_path, kind):
 def test_an_item_with_no_polarisation_is_valid(tmp_path):
     item = sar_drivers.stac(opera.write_static(tmp_path, SMALL).path, tmp_path / "out")
     assert schema_errors(item) == []
-    item["stac_extensions"].append("https://stac-extensions.github.io/sar/v1.0.0/schema.json")
+    item["properties"]["sar:polarizations"] = []
     assert len(schema_errors(item)) == 1
 
 

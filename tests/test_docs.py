@@ -18,7 +18,7 @@ from sar_drivers.model.view_tables import VIEWS
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 TOOLS = {"gdal_translate": "gdal_translate", "install-plugin gdal": "gdal-config"}
 
 

@@ -27,6 +27,8 @@ def tool(name):
 def samples_folder():
     """Real vendor annotation, with its builder and checker. It is not ours to ship."""
     folder = os.environ.get("SAR_DRIVERS_SAMPLES")
+    if folder == "none":  # which lets CI run for those who do not have it
+        pytest.skip("left out: needs the real vendor files")
     need(folder and Path(folder, "annotation").is_dir(), "SAR_DRIVERS_SAMPLES names no folder of samples")
     return Path(folder)
 

@@ -1,10 +1,12 @@
 """Calling GDAL with no side files, and with its errors as ours."""
 
+import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import rasterio
+from rasterio._env import del_gdal_config, get_gdal_config
 from rasterio._err import CPLE_BaseError
 
 from sar_drivers.errors import SarError, cause
@@ -43,6 +45,11 @@ def gdal_errors(file: object, settings: Mapping[str, str] | None = None) -> Iter
         while root.__cause__:
             root = root.__cause__
         raise SarError(f"{file}: GDAL failed: {cause(root)}") from None
+    finally:
+        # rasterio puts a variable's value back as an option, which would outlive the variable.
+        for name in filter(os.environ.__contains__, options):
+            if get_gdal_config(name, normalize=False) == os.environ[name]:
+                del_gdal_config(name)
 
 
 @contextmanager

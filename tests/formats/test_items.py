@@ -309,7 +309,10 @@ def test_a_login_does_not_go_to_a_host_that_only_an_item_names(
         assert_same_samples(read(sar_drivers.export(given, tmp_path / "a.tif", view="complex")), simulated)
         with pytest.raises(SarError, match=f"GDAL would send {name}"):
             sar_drivers.open(given)
+    assert np.nanmax(xr.open_dataset(url, engine="sar", geocode=True).sigma0) > 0
     assert f"GDAL would send {name}" in cli("vrt", url, cwd=tmp_path).stderr
+    monkeypatch.delenv(name)
+    sar_drivers.open(url).close()
     assert logins_heard_elsewhere(catalogue.site) == []
 
 

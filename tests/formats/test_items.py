@@ -123,6 +123,7 @@ ROUTES = {
     "stack": lambda product, out: read(sar_drivers.stack(product, out / "a.tif")),
     "stack-of-list": lambda product, out: read(sar_drivers.stack([product], out / "a.vrt")),
     "stac": lambda product, out: read(sar_drivers.stac(product, out)["assets"]["HH_sigma0_map"]["href"]),
+    "open_cube": lambda product, _: sar_drivers.open_cube([product]).sigma0.values,
     "xarray": lambda product, _: xr.open_dataset(product, engine="sar").sigma0.values,
 }
 

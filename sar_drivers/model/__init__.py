@@ -5,6 +5,7 @@ from sar_drivers.model.fields import Constant, Field
 from sar_drivers.model.grid import Grid, MapGrid, RadarGrid, Unlocated
 from sar_drivers.model.instant import Instant
 from sar_drivers.model.meaning import Backscatter, Calibration, Category, Noise, Quantity, Uncalibrated
+from sar_drivers.model.phase import NoPhase, Phase
 from sar_drivers.model.pixels import (
     Cartesian,
     Channel,
@@ -34,8 +35,10 @@ __all__ = [
     "Instant",
     "Layer",
     "MapGrid",
+    "NoPhase",
     "Noise",
     "PagedRaster",
+    "Phase",
     "Pixels",
     "Polar",
     "Product",

@@ -20,11 +20,13 @@ from sar_drivers.model.footprints import joint_outline
 from sar_drivers.model.grid import Grid
 from sar_drivers.model.instant import Instant
 from sar_drivers.model.meaning import Backscatter, Quantity
+from sar_drivers.model.phase import NoPhase, Phase
 from sar_drivers.model.pixels import Pixels, channels_of, sample_dtype
 from sar_drivers.model.view_tables import VIEWS, ViewTables, tabulate
 
 _FOOTPRINT_STEPS = 4
 _LAYERS_SHOWN = 12
+_UNDESCRIBED = NoPhase("its reader does not describe its phase")
 _SECOND_EXTENSION = r"(?i)(?<=.)\.attribs$"
 
 
@@ -60,6 +62,8 @@ class Layer:
     burst: str | None = None
     #: The vendor's outline of a radar image. Samples outside it are no data, whatever they hold.
     valid_area: Area | None = None
+    #: For complex samples in radar geometry.
+    phase: Phase | NoPhase = _UNDESCRIBED
 
     @property
     def shape(self) -> tuple[int, int]:

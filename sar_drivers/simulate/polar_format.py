@@ -35,11 +35,12 @@ class PolarFormat:
     acquisition: Acquisition
     #: The centre of the aperture. Away from 0 the image is squinted.
     time_s: float = 0.0
+    #: The polar angle is zero this long before the centre, so that a reader cannot take it for zero there.
+    lead_s: float = 0.3
 
     @property
     def zero_angle_s(self) -> float:
-        """A moment before the centre, so that a reader cannot take the polar angle there for zero."""
-        return self.time_s - 0.3
+        return self.time_s - self.lead_s
 
     @cached_property
     def axes(self) -> Floats:

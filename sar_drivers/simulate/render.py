@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from sar_drivers.geometry import Floats
 from sar_drivers.model import Table
 from sar_drivers.simulate.acquisition import Acquisition
+from sar_drivers.simulate.focusing import Complexes as Complexes
 from sar_drivers.simulate.landscape import Landscape
 from sar_drivers.simulate.scene import Scene
 from sar_drivers.simulate.slopes import Places, apparent_sigma0
 
 #: From row, column and height to longitude and latitude. A map grid ignores the height.
 PixelGround = Callable[[ArrayLike, ArrayLike, ArrayLike], tuple[Floats, Floats]]
-Complexes = NDArray[np.complex128]
 
 #: A reflector's peak amplitude. A writer that stores int16 may scale by up to 300 without clipping it.
 REFLECTOR_AMPLITUDE = 100.0

@@ -56,7 +56,7 @@ atexit.register(_SHARED.cleanup)
 _simulated = {}
 
 
-def _copy_of(write, folder, acquisition, options):
+def copy_of(write, folder, acquisition, options):
     """A product is simulated once in a process, and each test gets a copy that it may change."""
     key = cloudpickle.dumps((write, acquisition, options))
     if key not in _simulated:
@@ -71,12 +71,12 @@ def _copy_of(write, folder, acquisition, options):
 
 
 def simulate(mission, folder, acquisition=None, **options):
-    return _copy_of(WRITERS[mission], Path(folder), acquisition or Acquisition(), options)
+    return copy_of(WRITERS[mission], Path(folder), acquisition or Acquisition(), options)
 
 
 def written(kind, folder):
     write, options = EVERY_KIND[kind]
-    return _copy_of(write, folder, SMALL, options)
+    return copy_of(write, folder, SMALL, options)
 
 
 def stored(simulated):

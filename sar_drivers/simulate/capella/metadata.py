@@ -3,16 +3,19 @@
 from typing import Any, Literal
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Legendre, Polynomial
+from numpy.polynomial import Chebyshev, Legendre, Polynomial, polynomial
 from numpy.typing import ArrayLike
 
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats
 from sar_drivers.simulate.acquisition import Acquisition
+from sar_drivers.simulate.focusing import Band
 
 Basis = Literal["standard", "chebyshev", "legendre"]
 Document = dict[str, Any]
 
 SCALE_FACTOR = 0.0045
+#: In both axes.
+BAND = Band(0.8)
 _PEAK_NESZ_DB = -31.0
 _NESZ_DB_PER_M2 = 4e-6
 _BASES: dict[str, Any] = {"standard": Polynomial, "chebyshev": Chebyshev, "legendre": Legendre}
@@ -40,6 +43,14 @@ def constant_2d(value: float) -> Document:
     return {"type": "standard", "dimension": 2, "degree": 1, "coefficients": [[value, 0.0], [0.0, 0.0]]}
 
 
+def centroid_2d(acquisition: Acquisition) -> Document:
+    """By powers of the seconds since the first line, and then of the whole slant range."""
+    a = acquisition
+    range_m, first_s = a.column_range_m([0, a.cols - 1]), float(a.line_time_s(0))
+    first, later = (polynomial.polyfit(range_m, a.centroid_hz(first_s + s, range_m), 1) for s in (0, 1))
+    return constant_2d(0.0) | {"coefficients": [first.tolist(), (later - first).tolist()]}
+
+
 def level(height_m: float) -> Document:
     name = f"ExplicitInflatedWGS84[{float(height_m)}]"
     return {"name": name, "link": name}
@@ -51,7 +62,7 @@ def extended(
     """`image` holds the size, the geometry and whatever else depends on the kind of product."""
     a, half_s = acquisition, half_duration_s(acquisition)
     start, stop = str(a.centre_time + -half_s), str(a.centre_time + half_s)
-    is_complex, bandwidth_hz = product_type == "SLC", 0.8 * SPEED_OF_LIGHT / (2 * a.range_spacing_m)
+    is_complex, bandwidth_hz = product_type == "SLC", BAND.share * SPEED_OF_LIGHT / (2 * a.range_spacing_m)
     times_s = np.arange(-half_s - 0.6, half_s + 1.2, 0.6).round(6)
     nesz = _PEAK_NESZ_DB + _NESZ_DB_PER_M2 * Polynomial([-a.centre_range_m, 1]) ** 2
     window = {"name": "rectangular", "parameters": {}, "broadening_factor": 0.8845}
@@ -65,7 +76,7 @@ def extended(
         "range_window": window,
         "azimuth_window": window,
         "processed_range_bandwidth": bandwidth_hz,
-        "processed_azimuth_bandwidth": 0.8 / a.line_interval_s,
+        "processed_azimuth_bandwidth": BAND.share / a.line_interval_s,
         "range_resolution": 1.1 * a.range_spacing_m,
         "azimuth_resolution": 1.1 * a.line_spacing_m,
         "range_looks": 1.0,

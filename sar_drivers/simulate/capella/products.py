@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,9 +16,10 @@ from sar_drivers.geometry import Floats, to_ecef, to_geodetic
 from sar_drivers.geometry.arrays import broadcast
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.capella import metadata
-from sar_drivers.simulate.capella.metadata import Basis, Document
+from sar_drivers.simulate.capella.metadata import BAND, Basis, Document
 from sar_drivers.simulate.polar_format import PolarFormat
 from sar_drivers.simulate.render import Complexes, PixelGround, Simulated, over_image, render, render_slant
+from sar_drivers.simulate.true_phase import deramped_image, polar_image, zero_doppler_image
 
 _MAP_SIZE = (540, 560)
 _MAP_STEP_M = 2.5
@@ -32,7 +34,10 @@ def write(
     compressed: bool = False,
     basis: Basis = "standard",
 ) -> Simulated:
-    """A stripmap SLC in `slant_plane` geometry. `compressed` makes the TIFF tiled and deflated."""
+    """A stripmap SLC in `slant_plane` geometry. `compressed` makes the TIFF tiled and deflated.
+
+    Where the beam stares at scatterers it is a spotlight, which is deramped.
+    """
     a = acquisition
     # As in real products, the centre target lies on the ellipsoid and not on the ground.
     target = to_ecef(*a.pixel_ground(a.rows // 2, a.cols // 2, 0.0), 0.0)
@@ -50,11 +55,33 @@ def write(
         "center_pixel": metadata.centre_pixel(a, target),
         "terrain_models": {"focusing": metadata.level(a.scene.height_m)},
     }
-    document = metadata.extended(a, "SLC", "stripmap", polarisation, basis, image)
-    beta0 = render_slant(a, seed=seed, as_beta0=True)
+    if a.scatterers:
+        beta0, entries = _true_phase(a)
+        image |= entries
+    else:
+        beta0 = render_slant(a, seed=seed, as_beta0=True)
+    mode = "spotlight" if a.doppler.is_staring else "stripmap"
+    document = metadata.extended(a, "SLC", mode, polarisation, basis, image)
     return _deliver(
         directory, a, document, beta0, compressed, _gcps(a, a.pixel_ground), _corners(a, a.pixel_ground)
     )
+
+
+def _true_phase(acquisition: Acquisition) -> tuple[Complexes, Document]:
+    """The image, and what the metadata says of its phase. Real stripmaps name the two references too."""
+    a = acquisition
+    if 0 < a.doppler.steering < 1:
+        raise ValueError("true phase is not simulated for Capella's sliding spotlight")
+    antenna = a.state(a.aperture_middle_s(0.0, a.centre_range_m))[0]
+    target = a.scene.centre + np.array([31.0, -17.0, 0.0]) @ a.scene.axes  # real ones are off centre too
+    entries = {
+        "frequency_doppler_centroid_polynomial": metadata.centroid_2d(a),
+        "reference_antenna_position": antenna.tolist(),
+        "reference_target_position": target.tolist(),
+    }
+    if a.doppler.is_staring:
+        return deramped_image(a, (BAND, BAND), antenna, target), entries
+    return zero_doppler_image(a, (BAND, BAND)), entries
 
 
 def write_pfa(
@@ -67,6 +94,9 @@ def write_pfa(
 ) -> Simulated:
     """A spotlight SLC in `pfa` geometry, squinted unless `aperture_time_s` is 0."""
     a, polar = acquisition, PolarFormat(acquisition, aperture_time_s)
+    if a.scatterers:
+        # As in real products. They name no carrier, so their spectrum must be centred on the axis.
+        polar = replace(polar, lead_s=0.0)
     start_s, line_spacing_m = -metadata.half_duration_s(a), a.line_spacing_m
     reference_row, reference_col = a.rows // 2 - 7, a.cols // 2 + 4  # near the centre, not on it
     position, velocity = a.state(aperture_time_s)
@@ -111,9 +141,11 @@ def write_pfa(
         "center_pixel": metadata.centre_pixel(a, target),
     }
     document = metadata.extended(a, "SLC", "spotlight", "HH", basis, image)
-    beta0 = render(a.scene, a.rows, a.cols, ground, seed=seed) / np.sqrt(
-        over_image(a.rows, a.cols, cos_slope)
-    )
+    if a.scatterers:
+        beta0 = polar_image(polar, (BAND, BAND), (reference_row, reference_col))
+    else:
+        sigma0 = render(a.scene, a.rows, a.cols, ground, seed=seed)
+        beta0 = sigma0 / np.sqrt(over_image(a.rows, a.cols, cos_slope))
     return _deliver(directory, a, document, beta0, True, _gcps(a, ground), _corners(a, ground))
 
 
@@ -165,6 +197,8 @@ def write_surface(
     system: Literal["local_tangent_plane", "wkt"] = "local_tangent_plane",
 ) -> Simulated:
     """An SLC that was focused straight onto a level surface."""
+    if acquisition.scatterers:
+        raise ValueError("true phase is not simulated on a surface")
     a, scene, (rows, cols) = acquisition, acquisition.scene, _MAP_SIZE
     if system == "wkt":
         crs, affine, on_surface = _map_grid(a, None)

@@ -10,9 +10,12 @@ from sar_drivers.geometry import SPEED_OF_LIGHT
 from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.cosmo.tree import Node, Tree
+from sar_drivers.simulate.focusing import Band
 
 CORNERS = {"Top Left": (0, 0), "Top Right": (0, 1), "Bottom Left": (1, 0), "Bottom Right": (1, 1)}
 QUICK_LOOK_STEP = 10
+#: In both axes.
+BAND = Band(0.8, hamming=0.75)
 _REFERENCE_RANGE_M, _EXPONENT, _REFERENCE_ANGLE_DEG, _RESCALING = 780e3, 1.5, 40.0, 0.8
 # Each polarisation has a gain of its own, so that a reader which mixes up the constants shows.
 _DN_PER_AMPLITUDE = {"HH": 250.0, "VV": 200.0, "HV": 280.0, "VH": 220.0}
@@ -129,7 +132,7 @@ class Take:
         }
         for axis in ("Range", "Azimuth"):
             root[f"{axis} Focusing Weighting Function"] = "HAMMING"
-            root[f"{axis} Focusing Weighting Coefficient"] = 0.75
+            root[f"{axis} Focusing Weighting Coefficient"] = BAND.hamming
         if self.is_second_generation:
             return root | {"Polarization": self.groups[0]}
         return root | {"Rescaling Factor": _RESCALING} | self._doppler()
@@ -157,6 +160,8 @@ class Take:
             "Doppler Rate vs Range Time Polynomial": [rate, -rate / range_time_s, 0, 0, 0, 0],
             "Doppler Rate vs Azimuth Time Polynomial": [rate, 0, 0, 0, 0, 0],
         }
+        if acquisition.scatterers:
+            return common | self._true_centroid()
         if not self.is_second_generation:
             return common | {
                 f"Centroid vs {axis} Time Polynomial": np.zeros(6) for axis in ("Range", "Azimuth")
@@ -165,6 +170,25 @@ class Take:
             "Azimuth Polynomial Reference Time - ZD": self.clock_s(0),
             "Doppler Centroid vs Range Time Polynomial": np.zeros(6),
             "Doppler Centroid vs Azimuth Time Polynomial - RAW": np.zeros(6),
+        }
+
+    def _true_centroid(self) -> dict[str, Any]:
+        """The two polynomials share their constant. The second generation's counts the pulses' time."""
+        a, range_m = self.acquisition, self.acquisition.centre_range_m
+        across = a.range_series(lambda at_m: a.centroid_hz(0.0, at_m), range_m, 2 / SPEED_OF_LIGHT)
+        in_range = np.pad(across, (0, 3))
+        if not self.is_second_generation:
+            (drift_hz_s,) = np.diff(a.centroid_hz([0.0, 1.0], range_m))
+            return {
+                "Centroid vs Range Time Polynomial": in_range,
+                "Centroid vs Azimuth Time Polynomial": [across[0], drift_hz_s, 0, 0, 0, 0],
+            }
+        (drift_hz_s,) = np.diff(a.beam_doppler_hz([0.0, 1.0], range_m))
+        return {
+            "Azimuth Polynomial Reference Time": self.clock_s(a.aperture_middle_s(0.0, range_m)),
+            "Azimuth Polynomial Reference Time - ZD": self.clock_s(0),
+            "Doppler Centroid vs Range Time Polynomial": in_range,
+            "Doppler Centroid vs Azimuth Time Polynomial - RAW": [across[0], drift_hz_s, 0, 0, 0, 0],
         }
 
     def _swath(self, number: int, polarisation: str) -> dict[str, Any]:
@@ -179,8 +203,8 @@ class Take:
             "Echo Sampling Window Length": np.uint32(self.acquisition.cols),
             "Range Chirp Length": 4e-5,
             "Range Chirp Rate": 0.8 * sampling_hz / 4e-5,
-            "Range Focusing Bandwidth": 0.8 * sampling_hz,
-            "Azimuth Focusing Bandwidth": 0.8 * prf_hz,
+            "Range Focusing Bandwidth": BAND.share * sampling_hz,
+            "Azimuth Focusing Bandwidth": BAND.share * prf_hz,
             "Azimuth Focusing Transition Bandwidth": 0.8 * prf_hz,
         }
         if self.is_second_generation:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats, to_ecef
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.simulate.cosmo.attributes import CORNERS, Take, quick_look
+from sar_drivers.simulate.cosmo.attributes import BAND, CORNERS, Take, quick_look
 from sar_drivers.simulate.cosmo.tree import Container, Node, Tree, store
-from sar_drivers.simulate.render import Simulated, render
+from sar_drivers.simulate.render import Simulated, over_image, render
+from sar_drivers.simulate.true_phase import zero_doppler_image
 
 SLANT, GROUND = "SLANT RANGE/AZIMUTH", "GROUND RANGE/AZIMUTH"
 
@@ -118,6 +119,9 @@ def write(
     storage: Mapping[str, Any] | None = None,
 ) -> Simulated:
     """SCS_B, SCS_U or CRG_A. Two polarisations make it PingPong, and several subswaths ScanSAR."""
+    if acquisition.scatterers and (subswaths > 1 or acquisition.doppler.is_staring):
+        raise ValueError("true phase is simulated only for a stripmap and a sliding spotlight")
+    spotlight = spotlight or acquisition.doppler.steering > 0
     take = Take(
         acquisition, groups_of(polarisations, subswaths, second_generation), second_generation, spotlight
     )
@@ -133,7 +137,8 @@ def write(
         beam, width = index * take.is_scansar, 2 * acquisition.cols // (subswaths + 1)
         columns = range(beam * width // 2, beam * width // 2 + width)
         sampling = Sampling.slant(acquisition, range(3 * beam, acquisition.rows), columns)
-        image = sampling.render(seed + index) * take.dn_per_amplitude(polarisation)
+        image = _true_phase(acquisition) if acquisition.scatterers else sampling.render(seed + index)
+        image *= take.dn_per_amplitude(polarisation)
         pair = np.dstack([image.real, image.imag])
         data = pair.astype(np.float32) if second_generation else pair.round().astype(np.int16)
         attributes = sampling.attributes(take) | take.image_attributes(polarisation)
@@ -145,6 +150,12 @@ def write(
             {"Samples per Pixel": 1}, np.full((9, 11), acquisition.scene.height_m, np.float32)
         )
     return Simulated(store(tree, directory, container, storage), acquisition, samples)
+
+
+def _true_phase(acquisition: Acquisition) -> NDArray[np.complex128]:
+    """Scaled to sigma0."""
+    angle = over_image(acquisition.rows, acquisition.cols, acquisition.pixel_incidence_deg)
+    return np.asarray(zero_doppler_image(acquisition, (BAND, BAND)) * np.sqrt(np.sin(np.radians(angle))))
 
 
 def ground_range_tree(take: Take, product_type: str, seed: int) -> tuple[Tree, dict[str, NDArray[Any]]]:

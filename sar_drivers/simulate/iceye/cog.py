@@ -12,7 +12,7 @@ from rasterio.windows import Window
 
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats, Rpc
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.simulate.iceye.frame import CALIBRATION_FACTOR, IMAGE_ID, SATELLITE, Frame
+from sar_drivers.simulate.iceye.frame import BANDS, CALIBRATION_FACTOR, IMAGE_ID, SATELLITE, Frame
 from sar_drivers.simulate.render import Simulated
 
 Encoding = Literal["float32", "uint16", "power"]
@@ -103,14 +103,14 @@ def _properties(frame: Frame, level: str, encoding: Encoding) -> dict[str, Any]:
         return frame.utc(time_s).rstrip("0").rstrip(".") + "Z"
 
     first_s, last_s = acquisition.line_time_s([0, acquisition.rows - 1])
-    middle_s = frame.aperture_time_s or 0.0
-    stamp = frame.utc(middle_s + first_s - 0.4)[:19].replace("-", "").replace(":", "")
+    start_s, end_s = frame.pulse_span_s
+    stamp = frame.utc(start_s)[:19].replace("-", "").replace(":", "")
     properties = {
-        "start_datetime": utc(middle_s + first_s - 0.4),
-        "end_datetime": utc(middle_s + last_s + 0.4),
+        "start_datetime": utc(start_s),
+        "end_datetime": utc(end_s),
         "platform": SATELLITE,
         "constellation": "ICEYE",
-        "sar:instrument_mode": "stripmap" if frame.aperture_time_s is None else "spotlight",
+        "sar:instrument_mode": "spotlight" if frame.is_spotlight else "stripmap",
         "sar:center_frequency": SPEED_OF_LIGHT / acquisition.wavelength_m,
         "sar:polarizations": ["VV"],
         "sar:product_type": f"{level}-COG",
@@ -150,6 +150,15 @@ def _properties(frame: Frame, level: str, encoding: Encoding) -> dict[str, Any]:
         "iceye:processing_mode": "SM",
         "iceye:calibration_factor": CALIBRATION_FACTOR,
     }
+    if acquisition.scatterers:
+        sampling_hz = SPEED_OF_LIGHT / (2 * acquisition.range_spacing_m)
+        properties |= {
+            # Real items give one number for each time.
+            "iceye:doppler_centroid_coeffs": [[frame.centroid_terms(at_s)[0]] for at_s in (first_s, last_s)],
+            "iceye:processing_bandwidth_azimuth": BANDS[0].share / acquisition.line_interval_s,
+            "iceye:processing_bandwidth_range": BANDS[1].share * sampling_hz,
+            "iceye:processing_prf": 1 / acquisition.line_interval_s,
+        }
     if encoding == "power":
         properties["iceye:amplitude_mapping"] = {"function": "power", "parameters": _POWER}
     elif encoding == "uint16":

@@ -12,17 +12,21 @@ from numpy.typing import ArrayLike, NDArray
 from rasterio.control import GroundControlPoint
 from rasterio.rpc import RPC
 
-from sar_drivers.geometry import Floats, SensorModel, fit_rpc, to_ecef, up_vector
+from sar_drivers.geometry import SPEED_OF_LIGHT, Floats, SensorModel, fit_rpc, to_ecef, up_vector
 from sar_drivers.geometry.arrays import broadcast, dot, unit
 from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition
+from sar_drivers.simulate.focusing import Band
 from sar_drivers.simulate.polar_format import PolarFormat
 from sar_drivers.simulate.render import Complexes, over_image, render
+from sar_drivers.simulate.true_phase import zero_doppler_image
 
 SATELLITE = "ICEYE-X9"
 IMAGE_ID = 4242
 #: Amplitudes are stored at 200 times their calibrated value.
 CALIBRATION_FACTOR = 2.5e-5
+#: In azimuth and in range.
+BANDS = Band(0.7), Band(0.85)
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,8 @@ class Frame(SensorModel):
     def digital_numbers(self, seed: int) -> Complexes:
         """CALIBRATION_FACTOR times their power is sigma0 in ground range, and beta0 in slant range."""
         acquisition = self.acquisition
+        if acquisition.scatterers and not self.ground_range:
+            return np.asarray(self._true_phase() / np.sqrt(CALIBRATION_FACTOR))
         image = render(acquisition.scene, *self.shape, self.to_ground, seed=seed)
         if not self.ground_range and self.aperture_time_s is not None:
             slant_area_m2 = acquisition.line_spacing_m * acquisition.range_spacing_m
@@ -125,6 +131,32 @@ class Frame(SensorModel):
             )
             image /= np.sqrt(np.sin(np.radians(angles)))
         return np.asarray(image / np.sqrt(CALIBRATION_FACTOR))
+
+    def _true_phase(self) -> Complexes:
+        if self.aperture_time_s is not None:
+            raise ValueError("true phase is simulated only on ICEYE's zero-Doppler grid")
+        image = zero_doppler_image(self.acquisition, BANDS)
+        if not self.shadows_down:
+            return image
+        return image[::-1].T if self.acquisition.side == "left" else image.T
+
+    @property
+    def is_spotlight(self) -> bool:
+        return self.aperture_time_s is not None or self.acquisition.doppler.steering > 0
+
+    @property
+    def pulse_span_s(self) -> tuple[float, float]:
+        a, middle_s = self.acquisition, self.aperture_time_s or 0.0
+        if a.scatterers:
+            return a.pulse_span_s(BANDS[0].share / a.line_interval_s)
+        first_s, last_s = a.line_time_s([0, a.rows - 1])
+        return middle_s + first_s - 0.4, middle_s + last_s + 0.4
+
+    def centroid_terms(self, time_s: float) -> Floats:
+        """At a zero-Doppler time, in two-way range time from the middle of the swath."""
+        a = self.acquisition
+        middle_m = float(a.column_range_m(a.cols / 2))
+        return a.range_series(lambda range_m: a.centroid_hz(time_s, range_m), middle_m, 2 / SPEED_OF_LIGHT)
 
     def utc(self, time_s: ArrayLike) -> str:
         """To the microsecond, without a zone."""

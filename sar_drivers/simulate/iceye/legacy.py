@@ -10,7 +10,7 @@ from lxml import etree
 
 from sar_drivers.geometry import SPEED_OF_LIGHT
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.simulate.iceye.frame import CALIBRATION_FACTOR, IMAGE_ID, SATELLITE, Frame
+from sar_drivers.simulate.iceye.frame import BANDS, CALIBRATION_FACTOR, IMAGE_ID, SATELLITE, Frame
 from sar_drivers.simulate.render import Simulated
 
 _STATES = [f"{name}{axis}" for name in ("pos", "vel") for axis in "XYZ"]
@@ -98,10 +98,10 @@ def write_grd(
 def _header(frame: Frame, level: str, suffix: str) -> dict[str, Any]:
     acquisition = frame.acquisition
     first_s, last_s = acquisition.line_time_s([0, acquisition.rows - 1])
-    start = frame.utc(first_s - 0.4)
-    name = (
-        f"{SATELLITE.replace('-', '_')}_{level}_SM_{IMAGE_ID}_{start[:19].replace('-', '').replace(':', '')}"
-    )
+    start, end = map(frame.utc, frame.pulse_span_s)
+    stamp = start[:19].replace("-", "").replace(":", "")
+    code = "SLH" if frame.is_spotlight else "SM"
+    name = f"{SATELLITE.replace('-', '_')}_{level}_{code}_{IMAGE_ID}_{stamp}"
     sampling_rate_hz = SPEED_OF_LIGHT / (2 * acquisition.range_spacing_m)
     height_m = acquisition.scene.height_m
 
@@ -117,10 +117,10 @@ def _header(frame: Frame, level: str, suffix: str) -> dict[str, Any]:
         "spec_version": 2.2,
         "product_name": name,
         "product_file": name + suffix,
-        "product_type": "Stripmap",
+        "product_type": "SpotlightHigh" if frame.is_spotlight else "Stripmap",
         "product_level": level,
         "satellite_name": SATELLITE,
-        "acquisition_mode": "stripmap",
+        "acquisition_mode": "spotlight" if frame.is_spotlight else "stripmap",
         "look_side": acquisition.side,
         "orbit_absolute_number": 9915,
         "orbit_direction": "ASCENDING" if acquisition.ascending else "DESCENDING",
@@ -128,7 +128,7 @@ def _header(frame: Frame, level: str, suffix: str) -> dict[str, Any]:
         "polarization": "VV",
         "processing_time": frame.utc(3600)[:19],
         "acquisition_start_utc": start,
-        "acquisition_end_utc": frame.utc(last_s + 0.4),
+        "acquisition_end_utc": end,
         "zerodoppler_start_utc": frame.utc(first_s),
         # As in real products, an SLC's span counts one interval more than it has between its lines.
         "zerodoppler_end_utc": frame.utc(last_s + acquisition.line_interval_s * (level == "SLC")),
@@ -147,9 +147,9 @@ def _header(frame: Frame, level: str, suffix: str) -> dict[str, Any]:
         "range_looks": 1,
         "azimuth_time_interval": acquisition.line_interval_s,
         "range_sampling_rate": sampling_rate_hz,
-        "chirp_bandwidth": int(0.85 * sampling_rate_hz),
+        "chirp_bandwidth": int(BANDS[1].share * sampling_rate_hz),
         "chirp_duration": 3.4e-5,
-        "total_processed_bandwidth_azimuth": 0.7 / acquisition.line_interval_s,
+        "total_processed_bandwidth_azimuth": BANDS[0].share / acquisition.line_interval_s,
         "window_function_range": "NONE",
         "window_function_azimuth": "NONE",
         "acquisition_prf": 1 / acquisition.line_interval_s,
@@ -169,12 +169,15 @@ def _arrays(frame: Frame) -> dict[str, Any]:
     times, positions, velocities = frame.state_vectors(0.1)
     speeds = np.linalg.norm(velocities[0]) * acquisition.line_spacing_m / acquisition.line_interval_s
     rate_hz_s = -2 * speeds / (acquisition.wavelength_m * acquisition.centre_range_m)
-    estimates = [frame.utc(time_s) for time_s in acquisition.line_time_s(np.linspace(0, acquisition.rows, 5))]
+    estimates_s = acquisition.line_time_s(np.linspace(0, acquisition.rows, 5))
+    centroids = np.zeros((len(estimates_s), 4))
+    if acquisition.scatterers:
+        centroids[:, :3] = [frame.centroid_terms(time_s) for time_s in estimates_s]
     return {
         "state_vector_time_utc": times,
         **dict(zip(_STATES, np.hstack([positions, velocities]).T, strict=True)),
-        "dc_estimate_time_utc": estimates,
-        "dc_estimate_coeffs": np.zeros((len(estimates), 4)),
+        "dc_estimate_time_utc": [frame.utc(time_s) for time_s in estimates_s],
+        "dc_estimate_coeffs": centroids,
         "doppler_rate_coeffs": rate_hz_s
         * (-SPEED_OF_LIGHT / (2 * acquisition.centre_range_m)) ** np.arange(4),
     }

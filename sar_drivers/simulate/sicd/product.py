@@ -15,6 +15,7 @@ from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.render import Complexes, Simulated, over_image, render
 from sar_drivers.simulate.sicd.elements import Node, build, poly, xyz, xyz_poly
 from sar_drivers.simulate.sicd.grids import GridKind, ImageGrid
+from sar_drivers.simulate.sicd.spectrum import BAND, Spectrum
 
 PixelType = Literal["RE32F_IM32F", "RE16I_IM16I", "AMP8I_PHS8I"]
 
@@ -42,6 +43,8 @@ def write(
     valid_data: Sequence[tuple[int, int]] = (),
     spacing_error: float | None = None,
     cross_section_only: bool = False,
+    sign: Literal[-1, 1] = -1,
+    row_band_centre: float = 0.0,
 ) -> Simulated:
     """Rows are range. `first_pixel` makes a chip, and `receiver_lag_s` a bistatic image on a plane grid.
 
@@ -50,6 +53,9 @@ def write(
     polygon of rows and columns in the full image. As in Umbra's files, the samples outside it are not zero.
     With `spacing_error`, Grid/Col/SS is off by that share and then rounded, as in Capella's processors
     3.2 to 3.15. `cross_section_only` leaves only RCSSFPoly and the noise, as in Umbra's files of 2023.
+
+    Over scatterers, `sign` is Sgn, and `row_band_centre` moves a polar image's range band off its KCtr, in
+    cycles a pixel. The squint of an RGZERO image is then that of the acquisition's beam.
     """
     if receiver_lag_s and grid in ("RGZERO", "PFA", "RGAZCOMP"):
         raise ValueError(f"a bistatic {grid} image is not simulated")
@@ -63,9 +69,16 @@ def write(
         x, y = (np.add(at, first_pixel[n] - centre[n]) * spacings_m[n] for n, at in enumerate((row, col)))
         return x, y
 
-    sigma0 = render(a.scene, rows, cols, lambda r, c, height: layout.ground(*metres(r, c), height), seed=seed)
-    gain = _BETA0_FACTOR * over_image(rows, cols, lambda row, col: layout.cos_slope(*metres(row, col)))
-    stored, samples = _encode(sigma0 / np.sqrt(gain), pixel_type)
+    spectrum = Spectrum(layout, sign, row_band_centre) if a.scatterers else None
+    if spectrum:
+        numbers = spectrum.image()[first_pixel[0] :, first_pixel[1] :] / np.sqrt(_BETA0_FACTOR)
+    else:
+        sigma0 = render(
+            a.scene, rows, cols, lambda r, c, height: layout.ground(*metres(r, c), height), seed=seed
+        )
+        gain = _BETA0_FACTOR * over_image(rows, cols, lambda row, col: layout.cos_slope(*metres(row, col)))
+        numbers = sigma0 / np.sqrt(gain)
+    stored, samples = _encode(numbers, pixel_type)
 
     image_data: Node = {"PixelType": pixel_type}
     if pixel_type == "AMP8I_PHS8I":
@@ -96,7 +109,7 @@ def write(
             "NoiseLevel": radiometric["NoiseLevel"],
             "RCSSFPoly": poly([[_BETA0_FACTOR * cell_m2]]),
         }
-    content = {
+    content: Node = {
         "CollectionInfo": {
             "CollectorName": "Simulated",
             "CoreName": "SIMULATED",
@@ -116,6 +129,8 @@ def write(
         "Radiometric": radiometric,
         **_formation(layout),
     }
+    if spectrum:
+        spectrum.annotate(content, _START_S)
     root = build(etree.Element(f"{{{_NAMESPACE}}}SICD", nsmap={None: _NAMESPACE}), content)  # type: ignore[dict-item]
     root.replace(root.findall("{*}SCPCOA")[0], sarkit.sicd.compute_scp_coa(root.getroottree()))
 
@@ -187,9 +202,9 @@ def _grid(layout: ImageGrid, spacings_m: tuple[float, float]) -> Node:
         node[name] = {
             "UVectECF": xyz(axis),
             "SS": step_m,
-            "ImpRespWid": 0.886 * step_m / 0.8,
+            "ImpRespWid": 0.886 * step_m / BAND.share,
             "Sgn": -1,
-            "ImpRespBW": 0.8 / step_m,
+            "ImpRespBW": BAND.share / step_m,
             "KCtr": carrier,
             "DeltaK1": -0.4 / step_m,
             "DeltaK2": 0.4 / step_m,

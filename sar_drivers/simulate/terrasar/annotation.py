@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats
 from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition
+from sar_drivers.simulate.focusing import Band
 from sar_drivers.simulate.terrasar.layout import Beam, ImageFile
 from sar_drivers.simulate.terrasar.markup import Tree, as_text, listed, write_xml
 
@@ -21,6 +23,8 @@ AZIMUTH_SHIFT_S = -1.8e-4
 NOISE_BETA0 = 0.003
 #: How many times higher a ScanSAR's noise is at the ends of a burst than in its middle: 3.5 dB, as is real.
 BURST_END_NOISE = 2.24
+#: In azimuth and in range.
+BANDS = Band(0.7, hamming=0.6), Band(0.8, hamming=0.6)
 _GRID_POINTS = 13
 _QUALITY = {
     "rawDataQuality": {"gapSignificanceFlag": False, "missingLinesSignificanceFlag": False},
@@ -47,7 +51,29 @@ class Take:
     beams: Sequence[Beam] = ()
 
     def time(self, row: float) -> Instant:
-        return self.acquisition.centre_time + (float(self.acquisition.line_time_s(row)) + AZIMUTH_SHIFT_S)
+        return self._tag(float(self.acquisition.line_time_s(row)))
+
+    def _tag(self, time_s: float) -> Instant:
+        return self.acquisition.centre_time + (time_s + AZIMUTH_SHIFT_S)
+
+    @property
+    def _pulse_span_s(self) -> tuple[float, float]:
+        return self.acquisition.pulse_span_s(BANDS[0].share / self.acquisition.line_interval_s)
+
+    def _over_range(self, smooth: Callable[[Floats], Floats]) -> Tree:
+        a = self.acquisition
+        return self.polynomial(*a.range_series(smooth, a.centre_range_m, 2 / SPEED_OF_LIGHT))
+
+    def _true_estimates(self) -> list[Tree]:
+        """At the pulses' times, which is what RAW says."""
+        a = self.acquisition
+        return [
+            {
+                "timeUTC": self._tag(time_s),
+                "combinedDoppler": self._over_range(partial(a.beam_doppler_hz, time_s)),
+            }
+            for time_s in np.linspace(*self._pulse_span_s, 9).round(6).tolist()
+        ]
 
     def range_time_s(self, col: float) -> float:
         return 2 * float(self.acquisition.column_range_m(col)) / SPEED_OF_LIGHT + sum(RANGE_DELAYS_S.values())
@@ -233,6 +259,11 @@ class Take:
             / acquisition.line_interval_s
         )
         rate_hz_s = -2 * float(speeds) / acquisition.wavelength_m / acquisition.centre_range_m
+        rate = (
+            self._over_range(acquisition.fm_rate_hz_s)
+            if acquisition.scatterers
+            else self.polynomial(rate_hz_s, 0)
+        )
         rates = [
             {
                 "timeUTC": self.time((first + last) / 2),
@@ -241,9 +272,11 @@ class Take:
             }
             for beam in self.beams
             for first, last in beam.bursts
-        ] or [{"timeUTC": time, "dopplerRatePolynomial": self.polynomial(rate_hz_s, 0)} for time in times]
+        ] or [{"timeUTC": time, "dopplerRatePolynomial": rate} for time in times]
 
         def estimates(beam: Beam | None) -> Tree:
+            if acquisition.scatterers:
+                return {"dopplerEstimate": self._true_estimates()}
             centroid = self.polynomial(12 * (beam.level if beam else 1), -3e5, beam=beam)
             return {"dopplerEstimate": [{"timeUTC": time, "combinedDoppler": centroid} for time in times]}
 
@@ -258,12 +291,12 @@ class Take:
                 "dopplerCentroid": centroids,
             },
             "processingParameter": {
-                "rangeLookBandwidth": 0.8 * self._sampling_hz,
-                "azimuthLookBandwidth": 0.7 / acquisition.line_interval_s,
+                "rangeLookBandwidth": BANDS[1].share * self._sampling_hz,
+                "azimuthLookBandwidth": BANDS[0].share / acquisition.line_interval_s,
                 "rangeWindowID": "Hamming",
-                "rangeWindowCoefficient": 0.6,
+                "rangeWindowCoefficient": BANDS[1].hamming,
                 "azimuthWindowID": "Hamming",
-                "azimuthWindowCoefficient": 0.6,
+                "azimuthWindowCoefficient": BANDS[0].hamming,
                 "rangeCompression": {"chirps": {"referenceChirp": {"pulseLength": 480.0}}},
                 "scanSARBeamOverlap": [{"farRangeBeamBorderTime": self.range_time_s(col)} for col in borders],
             },
@@ -281,6 +314,8 @@ class Take:
     def _instrument(self, images: Sequence[ImageFile]) -> Tree:
         acquisition = self.acquisition
         segment = {"startTimeUTC": self.time(0) + -0.3, "stopTimeUTC": self.time(acquisition.rows) + 0.3}
+        if acquisition.scatterers:
+            segment = dict(zip(segment, map(self._tag, self._pulse_span_s), strict=True))
         record = {"dataSegment": segment, "PRF": 1 / acquisition.line_interval_s, "echowindowLength": 8192.0}
         setting = {"rxBandwidth": 0.8 * self._sampling_hz, "RSF": self._sampling_hz, "settingRecord": record}
         return {

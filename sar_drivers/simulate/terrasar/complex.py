@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from sar_drivers.geometry import SPEED_OF_LIGHT
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.render import Simulated, over_image, render, render_slant
-from sar_drivers.simulate.terrasar.annotation import Take
+from sar_drivers.simulate.terrasar.annotation import BANDS, Take
 from sar_drivers.simulate.terrasar.cosar import Burst, quantise, write_cosar
 from sar_drivers.simulate.terrasar.layout import Beam, ImageFile
 from sar_drivers.simulate.terrasar.markup import Tree, write_xml
 from sar_drivers.simulate.terrasar.quicklook import PREVIEW_INFO, write_slant_quicklook
+from sar_drivers.simulate.true_phase import zero_doppler_image
 
 
 def write(
@@ -40,6 +41,8 @@ def write(
     than the first. `receiver` is the part of the name, such as BTX1, that marks one half of a CoSSC.
     `quicklook` adds the calibrated quick looks.
     """
+    if mode == "SM" and acquisition.doppler.steering:
+        mode = "ST" if acquisition.doppler.is_staring else "SL"
     take = Take(acquisition, "SSC", satellite, mode, calibrated=calibrated)
     images = [
         ImageFile(polarisation=polarisation, channel=channel, scale=_scale(index), suffix=".cos")
@@ -50,7 +53,11 @@ def write(
     samples: dict[str, NDArray[np.number]] = {}
     auxiliary: dict[str, str] = {}
     for index, image in enumerate(images):
-        pixels = quantise(render_slant(acquisition, seed=seed + index, as_beta0=True) * image.scale, version)
+        if acquisition.scatterers:
+            calibrated_image = zero_doppler_image(acquisition, BANDS)
+        else:
+            calibrated_image = render_slant(acquisition, seed=seed + index, as_beta0=True)
+        pixels = quantise(calibrated_image * image.scale, version)
         burst = _burst(pixels, 0, ragged, skew)
         write_cosar(folder / image.path, [burst], version=version)
         samples[image.polarisation + f"_{image.channel}" * (len(channels) > 1)] = burst.deskewed
@@ -77,6 +84,8 @@ def write_scansar(
     skew: int = 0,
 ) -> Simulated:
     """Overlapping beams of `bursts` overlapping bursts each. Every other beam is sampled more coarsely."""
+    if acquisition.scatterers:
+        raise ValueError("true phase is not simulated for ScanSAR")
     names = [f"scan_{9 + beam:03}" for beam in range(beams)]
     take = Take(acquisition, "SSC", mode="SC", beams=Beam.spread(acquisition, names, bursts))
     images = [

@@ -27,6 +27,7 @@ from sar_drivers.model.view_tables import VIEWS, ViewTables, tabulate
 _FOOTPRINT_STEPS = 4
 _LAYERS_SHOWN = 12
 _UNDESCRIBED = NoPhase("its reader does not describe its phase")
+_NOT_COMPLEX = NoPhase("it holds no phase: only a complex image (SLC, SCS, SSC or SICD) does")
 _SECOND_EXTENSION = r"(?i)(?<=.)\.attribs$"
 
 
@@ -64,6 +65,10 @@ class Layer:
     valid_area: Area | None = None
     #: For complex samples in radar geometry.
     phase: Phase | NoPhase = _UNDESCRIBED
+
+    def __post_init__(self) -> None:
+        if not self.is_complex:  # also for a layer that is derived from a complex one
+            object.__setattr__(self, "phase", _NOT_COMPLEX)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,13 +1,12 @@
 """Real pixels: a crop of a ScanSAR GEC, and the calibrated quick look of a staring spotlight."""
 
-import shutil
 import tarfile
 
 import numpy as np
 import pytest
 import rasterio
 from helpers.checks import decibels
-from helpers.terrasar import image_path, main_xml
+from helpers.terrasar import image_path, main_xml, real_staring_spotlight
 from lxml import etree
 from rasterio.warp import transform
 
@@ -90,11 +89,7 @@ def test_gec_doppler_by_beam(gec):
 
 
 def test_the_quick_look_lies_where_the_corners_say(field_files, tmp_path):
-    source = next(field_files.glob("terrasar/*__ST_*"))
-    folder = shutil.copytree(source, tmp_path / source.name, copy_function=shutil.copyfile)
-    folder.chmod(0o755)
-    (folder / "IMAGEDATA").mkdir()
-    write_empty_cosar(folder / "IMAGEDATA/IMAGE_HH_SRA_spot_026.cos", 17230, 7322)
+    folder = real_staring_spotlight(field_files, tmp_path)
     image, quicklook = read_product(folder).layers
     assert image.details["DOPPLER"]["focused_centroid_hz"][1][1] == pytest.approx(47.528095)
     # Its last three columns are empty, and the corners end the valid samples at column 7314 of the image.
@@ -108,15 +103,3 @@ def test_the_quick_look_lies_where_the_corners_say(field_files, tmp_path):
         float(corner.findtext("lon")), float(corner.findtext("lat")), height_m
     )
     assert (row, col) == pytest.approx((-0.7, last_col + 1 / 3), abs=0.3)
-
-
-def write_empty_cosar(path, rows, cols):
-    line_bytes = 4 * (cols + 2)
-    header = np.full((4, cols + 2), 0x7F7F7F7F, ">u4")
-    header[0, :12] = [0, 1, cols, rows, 1, line_bytes, rows + 4, 0x43534152, 1, 2, 0, 0]
-    with path.open("wb") as file:
-        file.write(header.tobytes())
-        for row in range(rows):
-            file.seek((4 + row) * line_bytes)
-            file.write(np.array([1, cols], ">u4").tobytes())
-        file.truncate((4 + rows) * line_bytes)

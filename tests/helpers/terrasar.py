@@ -1,5 +1,6 @@
 """Altering simulated TerraSAR-X products."""
 
+import shutil
 from contextlib import contextmanager
 
 import numpy as np
@@ -51,3 +52,25 @@ def miss_m(layer, acquisition, row=0, col=0):
     height = acquisition.scene.height_m
     found, wanted = layer.grid.model.to_ground(0, 0, height), acquisition.pixel_ground(row, col, height)
     return np.linalg.norm(to_ecef(*found, height) - to_ecef(*wanted, height))
+
+
+def real_staring_spotlight(field_files, parent):
+    """Its annotation around an empty image."""
+    source = next(field_files.glob("terrasar/*__ST_*"))
+    folder = shutil.copytree(source, parent / source.name, copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    (folder / "IMAGEDATA").mkdir()
+    _write_empty_cosar(folder / "IMAGEDATA/IMAGE_HH_SRA_spot_026.cos", 17230, 7322)
+    return folder
+
+
+def _write_empty_cosar(path, rows, cols):
+    line_bytes = 4 * (cols + 2)
+    header = np.full((4, cols + 2), 0x7F7F7F7F, ">u4")
+    header[0, :12] = [0, 1, cols, rows, 1, line_bytes, rows + 4, 0x43534152, 1, 2, 0, 0]
+    with path.open("wb") as file:
+        file.write(header.tobytes())
+        for row in range(rows):
+            file.seek((4 + row) * line_bytes)
+            file.write(np.array([1, cols], ">u4").tobytes())
+        file.truncate((4 + rows) * line_bytes)

@@ -8,11 +8,13 @@ from sar_drivers.formats.capella import ground, radar
 from sar_drivers.formats.capella.delivery import delivered_name, read_metadata, sidecar_of
 from sar_drivers.formats.capella.footprint import read_footprint, scene_outline
 from sar_drivers.formats.capella.image_geometry import ImageGeometry
+from sar_drivers.formats.capella.phase import read_phase
 from sar_drivers.formats.capella.polynomial import Series
 from sar_drivers.formats.capella.radiometry import backscatter
 from sar_drivers.formats.capella.trajectory import read_state_vectors
 from sar_drivers.formats.common.annotation import OrbitDirection, descriptive, usable
 from sar_drivers.formats.common.documents import Json
+from sar_drivers.formats.common.phase import described
 from sar_drivers.formats.common.rewritten import (
     is_renamed,
     processed_copy,
@@ -81,6 +83,7 @@ def read_product(file: Location) -> Product:
         pixel_spacing_m=geometry.pixel_spacing_m or descriptive(image, image.number, "pixel_spacing_column"),
         line_spacing_m=geometry.line_spacing_m or descriptive(image, image.number, "pixel_spacing_row"),
         details={**geometry.details, **_doppler(collect)},
+        phase=described(root.file, lambda: read_phase(collect, geometry.grid, (tiff.rows, tiff.cols))),
     )
     return Product(
         main_file=file,

@@ -45,8 +45,11 @@ class SlantPlaneModel(RangeDopplerModel):
     #: The range rate at which the image was formed, by seconds after the first line and by range.
     range_rate: Callable[[Floats, Floats], Floats] | None
 
+    def elapsed_and_range(self, row: Floats, col: Floats) -> tuple[Floats, Floats]:
+        return row * self.line_interval_s, self.near_range_m + col * self.range_spacing_m
+
     def look(self, row: Floats, col: Floats) -> Look:
-        elapsed_s, range_m = row * self.line_interval_s, self.near_range_m + col * self.range_spacing_m
+        elapsed_s, range_m = self.elapsed_and_range(row, col)
         rate = self.range_rate(elapsed_s, range_m) if self.range_rate else 0.0
         return Look(*self.track.state(self.first_line_s + elapsed_s), range_m, rate)
 

@@ -9,7 +9,16 @@ from sar_drivers.errors import SarError, warn
 from sar_drivers.formats.common.annotation import Annotation
 from sar_drivers.formats.cosmo.delivery import Delivery, Stored, group_of, instant, valid_number
 from sar_drivers.formats.cosmo.labels import doppler, polarisation, swath_metadata
-from sar_drivers.model import Backscatter, Cartesian, Channel, Instant, Layer, Uncalibrated, Unlocated
+from sar_drivers.model import (
+    Backscatter,
+    Cartesian,
+    Channel,
+    Instant,
+    Layer,
+    NoPhase,
+    Uncalibrated,
+    Unlocated,
+)
 
 _LEVELS = "Analog Signal Reconstruction Levels"
 _UNFOCUSED = "the product holds raw echoes, which are not focused"
@@ -45,6 +54,7 @@ def echo_layers(delivery: Delivery, swaths: list[str], epoch: Instant | None) ->
             polarisation=polarisations[swath],
             metadata=swath_metadata(fields) | ({"SAMPLE_UNIT": "mV"} if table else {}),
             details={"TIMING": _timing(fields, epoch)} | doppler(fields, epoch),
+            phase=NoPhase(_UNFOCUSED),
         )
     return layers
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sar_drivers.errors import SarError, warn
 from sar_drivers.formats.common.annotation import Annotation, usable
+from sar_drivers.formats.common.phase import described
 from sar_drivers.formats.cosmo import ancillary, labels
 from sar_drivers.formats.cosmo.calibration import backscatter
 from sar_drivers.formats.cosmo.delivery import Delivery, group_of, instant
@@ -13,6 +14,7 @@ from sar_drivers.formats.cosmo.kinds import identify
 from sar_drivers.formats.cosmo.labels import label
 from sar_drivers.formats.cosmo.map_geometry import map_grid, map_incidence, scene_outline
 from sar_drivers.formats.cosmo.orbits import annotated_orbit, of_master
+from sar_drivers.formats.cosmo.phase import read_phase
 from sar_drivers.formats.cosmo.quality import check_for_rewriting, warn_of_caveats
 from sar_drivers.formats.cosmo.radar_geometry import RadarGeometry
 from sar_drivers.model import Backscatter, Field, Grid, Layer, Product, Quantity
@@ -141,7 +143,7 @@ class _Reader:
         metadata = labels.swath_metadata(fields if group_of(path) else self.fields(path))
         if self.kind.is_terrain_corrected:
             metadata["SIGMA0_REFERENCE_SURFACE"] = "TERRAIN"
-        swath = group_of(path)
+        swath, shape = group_of(path), (stored.rows, stored.cols)
         in_metres = fields.optional(fields.word, "Projection ID") != "GEODETIC"
         return Layer(
             name=name,
@@ -156,6 +158,7 @@ class _Reader:
             line_spacing_m=label(fields, fields.positive, "Line Spacing") if in_metres else None,
             metadata=metadata,
             details=details,
+            phase=described(fields.file, lambda: read_phase(self.identity, fields, grid, shape)),
         )
 
     def _meaning(

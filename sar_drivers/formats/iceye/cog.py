@@ -1,6 +1,7 @@
 """The current SLC and GRD: a Cloud Optimized GeoTIFF, and a STAC Item whose properties it repeats."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sar_drivers import limits
@@ -10,12 +11,14 @@ from sar_drivers.formats.common.caveats import with_doubts
 from sar_drivers.formats.common.control_points import stac_ring
 from sar_drivers.formats.common.documents import Json
 from sar_drivers.formats.common.locating import radar_grid, read_orbit, read_rpc
+from sar_drivers.formats.common.phase import described
 from sar_drivers.formats.common.rewritten import processed_copy
 from sar_drivers.formats.common.squint import under_squint
 from sar_drivers.formats.common.tiff import Tiff
 from sar_drivers.formats.iceye.cog_angles import read_incidence, read_slope_cosine
 from sar_drivers.formats.iceye.cog_geolocation import FramePart, checked_model, window_in_frame
 from sar_drivers.formats.iceye.header import Merged, present, require_same_scene
+from sar_drivers.formats.iceye.phase import cog_phase
 from sar_drivers.formats.iceye.radiometry import backscatter, looks_item
 from sar_drivers.formats.iceye.recognise import SIDECAR_SUFFIXES, beside, product_type_of, require_readable
 from sar_drivers.formats.iceye.samples import (
@@ -121,6 +124,17 @@ def read_cog(tiff: Tiff) -> Product:
         "TIMING": timing,
         "DOPPLER": usable(lambda: _doppler(properties), "Doppler is left out of the metadata"),
     }
+    wavelength_m = frequency_hz and SPEED_OF_LIGHT / frequency_hz
+    phase = partial(
+        cog_phase,
+        properties,
+        grid,
+        (tiff.rows, tiff.cols),
+        rows_are_range=rows_are_range,
+        is_crop=crop is not None,
+        wavelength_m=wavelength_m,
+        doubt=unverified.get("complex", ""),
+    )
     layer = Layer(
         name=polarisation,
         polarisation=polarisation,
@@ -133,6 +147,7 @@ def read_cog(tiff: Tiff) -> Product:
         line_spacing_m=line_spacing_m,
         metadata={} if is_slc else looks_item(properties, *_LOOKS),
         details=present(details),
+        phase=described(properties.file, phase),
     )
     texts = {
         "IMAGE_ID": "iceye:image_id",
@@ -156,7 +171,7 @@ def read_cog(tiff: Tiff) -> Product:
         orbit_direction=descriptive(properties, properties.orbit_direction, "sat:orbit_state"),
         orbit_number=descriptive(properties, properties.integer, "sat:absolute_orbit"),
         look_side=descriptive(properties, properties.look_side, "sar:observation_direction"),
-        wavelength_m=frequency_hz and SPEED_OF_LIGHT / frequency_hz,
+        wavelength_m=wavelength_m,
         orbit=orbit,
         orbit_epoch=epoch,
         metadata=present(

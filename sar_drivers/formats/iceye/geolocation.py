@@ -59,14 +59,17 @@ class Axes:
             "latest_first": self.latest_first,
         }
 
-    def model(self, orbit: Orbit, slant_range_m: Profile) -> ZeroDopplerModel:
+    def time_and_range(self, slant_range_m: Profile) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
         def time_and_range(row: Floats, col: Floats) -> tuple[Floats, Floats]:
             line, sample = (col, row) if self.rows_are_range else (row, col)
             line = self.lines - 1 - line if self.latest_first else line
             return line * self.line_interval_s, slant_range_m(sample)
 
+        return time_and_range
+
+    def model(self, orbit: Orbit, slant_range_m: Profile) -> ZeroDopplerModel:
         track = orbit.track(0.0, (self.lines - 1) * self.line_interval_s)
-        return ZeroDopplerModel(track, self.side, time_and_range)
+        return ZeroDopplerModel(track, self.side, self.time_and_range(slant_range_m))
 
 
 def geolocate(

@@ -1,6 +1,7 @@
 """What the legacy SLC and GRD share: one flat header, with the same field names in both."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from sar_drivers.errors import SarError
 from sar_drivers.files import Location
 from sar_drivers.formats.common.annotation import Annotation, descriptive, usable
 from sar_drivers.formats.common.locating import read_orbit
+from sar_drivers.formats.common.phase import described
 from sar_drivers.formats.iceye.geolocation import Axes
 from sar_drivers.formats.iceye.header import present
+from sar_drivers.formats.iceye.phase import legacy_phase
 from sar_drivers.formats.iceye.radiometry import looks_item
 from sar_drivers.geometry import SPEED_OF_LIGHT, Orbit
 from sar_drivers.model import Backscatter, Grid, Instant, Layer, Pixels, Product
@@ -105,6 +108,8 @@ def legacy_product(
         metadata={} if level == "SLC" else looks_item(header, *_LOOKS),
         details=present({"TIMING": {**timing, **axes.layout}, "DOPPLER": doppler or None}),
     )
+    if layer.is_complex:
+        layer = replace(layer, phase=described(header.file, lambda: legacy_phase(header, axes, grid)))
     texts = {
         "PRODUCT_NAME": "product_name",
         "IMAGING_MODE": "product_type",

@@ -17,7 +17,7 @@ from sar_drivers.formats.opera.footprint import read_outline
 from sar_drivers.formats.opera.grid import read_axis, read_epsg
 from sar_drivers.formats.opera.identity import CSLC, POLARISATIONS, STATIC, product_type
 from sar_drivers.formats.opera.radiometry import read_backscatter
-from sar_drivers.model import Backscatter, Layer, MapGrid, Pixels, Product, Quantity
+from sar_drivers.model import Backscatter, Layer, MapGrid, NoPhase, Pixels, Product, Quantity
 from sar_drivers.model.pixels import sample_dtype
 from sar_drivers.model.static_layers import STATIC_LAYERS
 
@@ -103,6 +103,7 @@ def _layers(root: Datasets, kind: str) -> tuple[Layer, ...]:
             meaning=meanings[name],
             pixel_spacing_m=abs(x.step),
             line_spacing_m=abs(y.step),
+            phase=NoPhase("it is geocoded and flattened already: its view `complex` is a CSLC"),
         )
         for name in rasters
     )

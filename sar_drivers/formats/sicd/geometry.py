@@ -43,13 +43,15 @@ class SicdModel(SensorModel):
     parameters: projection.MetadataParams
     offsets: projection.AdjustableParameterOffsets | None
 
+    def metres(self, row: Floats, col: Floats) -> tuple[Floats, Floats]:
+        """SICD's xrow and ycol, which count from the scene's centre point."""
+        p = self.parameters
+        return (row + p.FirstRow - p.SCP_Row) * p.Row_SS, (col + p.FirstCol - p.SCP_Col) * p.Col_SS
+
     def _contours(self, row: Floats, col: Floats) -> Any:
         """sarkit's projection set."""
         p = self.parameters
-        places = np.stack(
-            [(row + p.FirstRow - p.SCP_Row) * p.Row_SS, (col + p.FirstCol - p.SCP_Col) * p.Col_SS], axis=-1
-        )
-        contours = self._unadjusted(places)
+        contours = self._unadjusted(np.stack(self.metres(row, col), axis=-1))
         if self.offsets is None:
             return contours
         # sarkit's adjustment does not broadcast, so it is given one point at a time.

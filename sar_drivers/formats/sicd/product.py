@@ -11,9 +11,11 @@ from sar_drivers.errors import SarError, UnsupportedProductError, warn
 from sar_drivers.files import Location
 from sar_drivers.formats.common.annotation import OrbitDirection, descriptive
 from sar_drivers.formats.common.documents import Xml
+from sar_drivers.formats.common.phase import described
 from sar_drivers.formats.sicd.elements import path, polynomial
 from sar_drivers.formats.sicd.geometry import read_grid, state_at
 from sar_drivers.formats.sicd.nitf import Nitf
+from sar_drivers.formats.sicd.phase import read_phase
 from sar_drivers.formats.sicd.pixels import read_pixels
 from sar_drivers.formats.sicd.radiometry import backscatter
 from sar_drivers.formats.sicd.spacing import correct_column_spacing
@@ -63,7 +65,7 @@ def read_product(file: Location) -> Product:
     pixels = read_pixels(nitf, sicd.node("ImageData"), rows, cols)
     correct_column_spacing(sicd)
     grid = read_grid(sicd, rows, cols)
-    polarisation = _polarisation(sicd)
+    polarisation, wavelength_m = _polarisation(sicd), _wavelength_m(sicd)
     layer = Layer(
         name=polarisation or "UNKNOWN",
         polarisation=polarisation,
@@ -77,6 +79,7 @@ def read_product(file: Location) -> Product:
         pixel_spacing_m=sicd.positive("Grid/Col/SS"),
         line_spacing_m=sicd.positive("Grid/Row/SS"),
         details=_details(sicd),
+        phase=described(file, lambda: read_phase(sicd, grid, wavelength_m)),
     )
     start = descriptive(sicd, sicd.time, "Timeline/CollectStart")
     duration_s = descriptive(sicd, sicd.number, "Timeline/CollectDuration")
@@ -92,7 +95,7 @@ def read_product(file: Location) -> Product:
         layers=(layer,),
         orbit_direction=_direction(orbit),
         look_side=sicd.optional(sicd.look_side, "SCPCOA/SideOfTrack"),
-        wavelength_m=_wavelength_m(sicd),
+        wavelength_m=wavelength_m,
         orbit=orbit,
         orbit_epoch=start,
         metadata={"SICD_VERSION": version}

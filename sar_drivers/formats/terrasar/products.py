@@ -12,11 +12,12 @@ from sar_drivers.formats.terrasar import corners, geocoded, ground_range, ssc
 from sar_drivers.formats.terrasar.caveats import raised_flags
 from sar_drivers.formats.terrasar.cosar import read_bursts
 from sar_drivers.formats.terrasar.delivery import named_polarisation, pair_members
+from sar_drivers.formats.terrasar.phase import COSSC
 from sar_drivers.formats.terrasar.quicklook import quicklook_layers
 from sar_drivers.formats.terrasar.scene import Scene
 from sar_drivers.formats.terrasar.validity import burst_pixels
 from sar_drivers.geometry import SPEED_OF_LIGHT
-from sar_drivers.model import Backscatter, Layer, Product, Uncalibrated, Unlocated
+from sar_drivers.model import Backscatter, Layer, NoPhase, Product, Uncalibrated, Unlocated
 
 _READERS: dict[str, Callable[[Scene], Iterable[Layer]]] = {
     "SSC": ssc.read_layers,
@@ -71,6 +72,7 @@ def read_pair(file: Location) -> Product:
             name=f"{layer.name}_{part}",
             metadata={**layer.metadata, "SATELLITE_IDENTIFIER": half.satellite or ""},
             details={**layer.details, **_own_orbit(half)},
+            phase=NoPhase(COSSC),
         )
         for part, half in (("primary", primary), ("secondary", secondary))
         for layer in half.layers
@@ -115,6 +117,7 @@ def read_bare_cosar(file: Location) -> Product:
             pixels=burst_pixels(burst),
             grid=Unlocated(reason),
             meaning=Backscatter(calibration=Uncalibrated(reason)),
+            phase=NoPhase(reason),
         )
         for burst in bursts
     )

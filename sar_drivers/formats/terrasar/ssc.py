@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from sar_drivers.errors import SarError, warn
 from sar_drivers.formats.common.annotation import descriptive
 from sar_drivers.formats.common.documents import Xml
 from sar_drivers.formats.common.locating import slant_range_timing
+from sar_drivers.formats.common.phase import described
 from sar_drivers.formats.terrasar.cosar import Burst, read_bursts
 from sar_drivers.formats.terrasar.doppler import Doppler
+from sar_drivers.formats.terrasar.phase import read_phase
 from sar_drivers.formats.terrasar.radiometry import Radiometry
 from sar_drivers.formats.terrasar.scene import ImageEntry, Scene
 from sar_drivers.formats.terrasar.validity import burst_pixels
@@ -102,6 +105,11 @@ def read_layers(scene: Scene, located_as: dict[tuple[str, int, int], Grid] | Non
             if (frame, suffix) not in grids:
                 borrowed = (located_as or {}).get((suffix, frame.rows, frame.cols))
                 grids[frame, suffix] = borrowed or scene.locate(frame, frame.rows, frame.cols, image.channel)
+            grid, shape = grids[frame, suffix], (frame.rows, frame.cols)
+            details = doppler.details(burst.number, during)
+            phase = partial(
+                read_phase, scene, image, details.get("DOPPLER", {}), grid, shape, is_scansar=is_scansar
+            )
             yield Layer(
                 name=name,
                 polarisation=image.polarisation,
@@ -109,15 +117,13 @@ def read_layers(scene: Scene, located_as: dict[tuple[str, int, int], Grid] | Non
                 rows=frame.rows,
                 cols=frame.cols,
                 pixels=burst_pixels(burst),
-                grid=grids[frame, suffix],
+                grid=grid,
                 meaning=radiometry.backscatter(frame, (frame.first_line_s, frame.last_line_s)),
                 pixel_spacing_m=frame.sample_interval_s * SPEED_OF_LIGHT / 2,
                 line_spacing_m=line_spacing_m,
                 metadata=metadata,
-                details={
-                    "TIMING": _timing(scene, frame, burst, is_scansar),
-                    **doppler.details(burst.number, during),
-                },
+                details={"TIMING": _timing(scene, frame, burst, is_scansar), **details},
+                phase=described(scene.file, phase),
             )
 
 

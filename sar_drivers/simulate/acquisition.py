@@ -140,7 +140,8 @@ class Acquisition:
 
     def aperture_middle_s(self, time_s: ArrayLike, range_m: ArrayLike) -> Floats:
         """When the point that is broadside at `time_s` is half way through the pulses that see it."""
-        return np.asarray(time_s) + self.centroid_hz(time_s, range_m) / self.fm_rate_hz_s(range_m)
+        later_s = self.centroid_hz(time_s, range_m) / self.fm_rate_hz_s(range_m)
+        return np.asarray(np.add(time_s, later_s))
 
     def centroid_hz(self, time_s: ArrayLike, range_m: ArrayLike) -> Floats:
         """The centroid of the focused image: a point's Doppler at the middle of its aperture."""

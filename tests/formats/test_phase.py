@@ -79,6 +79,13 @@ def test_cosmo_lines_from_late_to_early_turn_the_carrier(tmp_path):
     assert phase_of(path).carrier(0.0, 0.0)[0] == pytest.approx(-0.2)
 
 
+def test_a_cosmo_centroid_is_negated_with_the_doppler_rate(tmp_path):
+    path = cosmo.write(tmp_path, SMALL).path
+    changes = {f"Centroid vs {axis} Time Polynomial": [500.0] for axis in ("Range", "Azimuth")}
+    cosmo_edits.edit(path, "/", changes | {"Doppler Rate vs Range Time Polynomial": np.negative})
+    assert phase_of(path).carrier(0.0, 0.0)[0] == pytest.approx(-0.2)
+
+
 def test_each_terrasar_polarisation_has_its_own_centroid(tmp_path):
     folder = terrasar.write(tmp_path, SMALL, polarisations=("HH", "VV")).path
     set_field(main_xml(folder), ".//dopplerCentroid[polLayer='VV']//combinedDoppler/coefficient[1]", 512)

@@ -36,9 +36,10 @@ class PhaseError(SarError):
 def described(file: Location, describe: Callable[[], Phase]) -> Phase | NoPhase:
     try:
         with np.errstate(all="ignore"):
-            return describe()
+            phase = describe()
     except SarError as error:
         return NoPhase(_problem(file, error))
+    return phase if 1e-3 < phase.wavelength_m < 100 else NoPhase("its wavelength is not that of a radar")
 
 
 def _problem(file: Location, error: SarError) -> str:

@@ -23,6 +23,7 @@ _SCANSARS = ("WIDEREGION", "HUGEREGION", "SCANSAR")
 _IN_AZIMUTH, _AZIMUTH_REFERENCE = "Centroid vs Azimuth Time Polynomial", "Azimuth Polynomial Reference Time"
 _RAW, _RATE = f"Doppler {_IN_AZIMUTH} - RAW", "Doppler Rate vs Range Time Polynomial"
 _WORST_TIME_S = 1e-6
+_LONGEST_TAKE_S = 3600.0
 
 
 def read_phase(identity: Identity, fields: Annotation, grid: Grid, shape: tuple[int, int]) -> Phase:
@@ -70,7 +71,9 @@ def _centroid(fields: Annotation, times_s: Floats) -> Centroid:
     in_range = _polynomial(fields, "Centroid vs Range Time Polynomial")
     range_reference_s = fields.positive("Range Polynomial Reference Time")
     if fields.has(_RAW):
-        reference_s = fields.number(f"{_AZIMUTH_REFERENCE} - ZD")
+        reference_s = fields.number(key := f"{_AZIMUTH_REFERENCE} - ZD")
+        if not abs(reference_s - times_s[0]) < _LONGEST_TAKE_S:
+            raise fields.error(key, "is far from the image's times")
         in_azimuth = Polynomial.fit(times_s - reference_s, _from_raw_times(fields, times_s), 4)
     else:
         suffix = " - ZD" if fields.has(f"Doppler {_IN_AZIMUTH} - ZD") else ""

@@ -11,8 +11,8 @@ from sar_drivers.simulate.acquisition import Acquisition, Doppler
 from sar_drivers.simulate.landscape import Landscape
 from sar_drivers.simulate.scatterers import Bowl, Patch, Scatterers
 
-#: On the third date. It is half as deep on the second.
-DEMO_BOWL = Bowl(0.09, radius_m=70.0, east_m=-10.0, north_m=20.0, is_vertical=True)
+#: On the second date: two and a half fringes. It is half as deep again on the third.
+DEMO_BOWL = Bowl(0.045, radius_m=110.0, east_m=-10.0, north_m=20.0, is_vertical=True)
 #: It is driven between the first two dates.
 DEMO_TRACK = Patch(((-170, -400), (-130, -290), (-20, -235), (95, -250), (150, -185), (140, -110)), 9.0)
 _DEMO_REPEAT_DAYS = 11
@@ -84,6 +84,6 @@ def demo_pass(date: int) -> Acquisition:
         baseline_m=_DEMO_BASELINES_M[date - 1],
         aim_m=(4.3 * date, -3.7 * date),
         centroid_change_hz=-15.0 * date,
-        bowl=replace(DEMO_BOWL, depth_m=DEMO_BOWL.depth_m * date / 2),
+        bowl=replace(DEMO_BOWL, depth_m=DEMO_BOWL.depth_m * (1 + date) / 2),
         patches=(DEMO_TRACK,),
     )

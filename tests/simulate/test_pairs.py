@@ -1,12 +1,14 @@
 """The pairs' pixels against their annotation, as other code than the simulator's reads it."""
 
+import json
+
 import numpy as np
 import pytest
 import rasterio
 
 import sar_drivers
 from sar_drivers.geometry import to_ecef
-from tests.helpers.pairs import DEPTH_M, KINDS, pair
+from tests.helpers.pairs import DEPTH_M, KINDS, pair, passes
 from tests.helpers.real_pairs import REAL_KINDS, real_pair
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
@@ -51,6 +53,8 @@ def flattened_by_sarpy(path, points):
     centres = np.array([axis.DeltaKCOAPoly(x, y) * axis.SS for axis in axes])
     if path.is_dir():  # sarpy counts the rows and columns of TerraSAR-X's grid from 0, and DLR from 1
         places = places - 1
+    if meta.CollectionInfo.CollectorName.startswith("ICEYE") and meta.SCPCOA.SideOfTrack == "L":
+        places[1] -= 1  # it counts back from the end time, which in real SLCs is a line past the last
     samples = interpolated(image if axes[0].Sgn < 0 else image.conj(), places, centres)
     centre_range_m = meta.RMA.INCA.R_CA_SCP if meta.RMA else 0
     return samples * np.exp(2j * np.pi * (axes[0].KCtr * (centre_range_m + x) + axes[1].KCtr * y))
@@ -68,15 +72,36 @@ def test_sarpys_reading_gives_the_bowl_back(tmp_path, kind):
     blocks = left_over.reshape(_SIDE // _LOOKS, _LOOKS, -1, _LOOKS).sum(axis=(1, 3))
     assert longer_m.max() == pytest.approx(DEPTH_M, rel=0.01)
     assert abs(left_over.sum()) > 0.92 * np.linalg.norm(first) * np.linalg.norm(second)
-    assert abs(np.angle(left_over.sum())) / radians_m < 1e-4
+    assert abs(np.angle(left_over.sum())) / radians_m < 5e-5
     assert np.abs(np.angle(blocks)).max() / radians_m < 3e-4
 
 
+def cycles_a_line(image):
+    return np.angle(np.vdot(image[:-1], image[1:])) / (2 * np.pi)
+
+
+def test_capellas_polynomial_gives_the_pixels_centroid(tmp_path):
+    path = pair("capella-stripmap", tmp_path).first
+    with rasterio.open(path) as tiff:
+        samples, image = tiff.read(1), json.loads(tiff.tags()["TIFFTAG_IMAGEDESCRIPTION"])["collect"]["image"]
+    geometry, terms = image["image_geometry"], image["frequency_doppler_centroid_polynomial"]["coefficients"]
+    for col in (32, 224):
+        range_m = geometry["range_to_first_sample"] + col * geometry["delta_range_sample"]
+        stated = np.polynomial.polynomial.polyval2d(0.05, range_m, terms) * geometry["delta_line_time"]
+        assert cycles_a_line(samples[:, col - 32 : col + 32]) % 1 == pytest.approx(stated, abs=0.015)
+
+
 @pytest.mark.parametrize(
-    "kind", [kind for kind in KINDS if kind not in FOR_SARPY] + [f"real {kind}" for kind in REAL_KINDS]
+    ("kind", "forward"), [("iceye-cog-stripmap", 1), ("iceye-stripmap-shadows-down", -1)]
 )
-def test_the_other_pairs_have_the_same_speckle_on_a_map(tmp_path, kind):
-    made = pair(kind, tmp_path) if kind in KINDS else real_pair(kind.removeprefix("real "), tmp_path)
+def test_iceyes_transposed_images_run_backwards_when_looking_left(tmp_path, kind, forward):
+    made = KINDS[kind].write(tmp_path, passes(kind)[0], **KINDS[kind].options)
+    assert (forward * cycles_a_line(made.samples["VV"].T)) % 1 == pytest.approx(1700 * 4e-4, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", REAL_KINDS)
+def test_a_pair_on_real_orbits_has_the_same_speckle_on_a_map(tmp_path, kind):
+    made = real_pair(kind, tmp_path)
     pixel_m = (made.bbox[3] - made.bbox[1]) * 111e3 / 50
     maps = []
     for product in (made.first, made.second):

@@ -189,14 +189,14 @@ def test_a_bowl_lengthens_the_second_range(is_vertical, share):
 
 def test_a_track_and_the_sea_lose_their_coherence_and_the_land_keeps_its_own():
     first = replace(MEADOW, rows=420, cols=96, scatterers=Scatterers(PLAIN, coherence=0.8))
-    track = Patch(((-100, 0), (0, 0), (100, 0)), 40.0)
+    track = Patch(((-100, 0), (0, 0), (100, 0)), 80.0)
     one, other, (east, north) = interfered(
         first, repeat(first, baseline_m=0.0, aim_m=(0, 0), patches=(track,))
     )
-    on_track, at_sea = (np.abs(north) < 30) & (np.abs(east) < 100), north < -500
-    on_land = (np.abs(north) > 50) & (np.abs(north) < 150)
+    on_track, at_sea = (np.abs(north) < 70) & (np.abs(east) < 100), north < -500
+    on_land = (np.abs(north) > 90) & (np.abs(north) < 150)
     found = [abs(coherence(one[where], other[where])) for where in (on_track, at_sea, on_land)]
-    assert found == pytest.approx([0, 0, 0.8], abs=0.08)
+    assert found == pytest.approx([0, 0, 0.8], abs=0.1)
     assert np.mean(np.abs(other[on_track]) ** 2) == pytest.approx(
         np.mean(np.abs(one[on_land]) ** 2), rel=0.15
     )

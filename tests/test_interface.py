@@ -91,6 +91,7 @@ def test_open_gives_the_map_of_geocode(hilly, tmp_path):
     assert_located(cli("path", product, "--dem", dem, "--crs", 32633).stdout.strip(), HILLS, within_px=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:.*where the product states")
 def test_a_cached_map_follows_its_dem(hilly, tmp_path):
     with rasterio.open(hilly[1]) as source:
         heights, place = source.read(1), (source.transform, source.crs)
@@ -193,7 +194,7 @@ def test_a_grid_elsewhere_is_refused(hilly, tmp_path):
         ({"bbox": "Rome"}, "bbox= takes west, south, east and north"),
         ({"bbox": (680_000, 4_800_000, 690_000, 4_810_000)}, "bbox= takes west.*in degrees"),
         ({"crs": "UTM"}, "crs= takes one such as EPSG:32633"),
-        ({"dem": 120}, "dem= takes the path or URL.*copernicus"),
+        ({"dem": 120}, "dem= takes a raster of heights.*copernicus"),
         ({"geoid": "egm.tif"}, "geoid= needs dem="),
         ({"like": 3}, "like= takes a map"),
         ({"like": "a.tif", "res": 3}, "like= sets the whole grid, so leave out res="),

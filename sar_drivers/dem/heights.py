@@ -12,9 +12,9 @@ from sar_drivers.dem.source import Flags, Singles
 from sar_drivers.dem.voids import Filling, Patch, blanked, filled_patch
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats
-from sar_drivers.model.lookup_table import LookupTable
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.interpolate import bilinear
+from sar_drivers.raster.table import Table
 from sar_drivers.raster.tile_cache import TileCache
 from sar_drivers.raster.window import Window
 
@@ -74,7 +74,7 @@ class Dem(Posts):
     #: Where the overview has voids: that, and what fills it.
     voids: tuple[Overview, Filling] | None
     #: What leads from the tiles' datum to the ellipsoid, and what that datum was taken to be.
-    undulations: LookupTable | None
+    undulations: Table | None
     datum: str
     #: Heights below and above all the ground in it, with a few hundred metres to spare.
     span_m: tuple[float, float]
@@ -148,7 +148,7 @@ class Dem(Posts):
         if self.voids:
             overview, filling = self.voids
             rows, cols = wider.centres()
-            row, col = np.round(overview.geobox.from_xy(*self.geobox.to_xy(rows[:, None], cols)), 4)
+            row, col = np.round(overview.geobox.places_of(self.geobox, rows[:, None], cols), 4)
             filled, is_guessed = filling.refined(heights, row, col, self.posts_m)
         else:
             filled, is_guessed = filled_patch(heights, self.posts_m)

@@ -119,7 +119,7 @@ class Joined:
 
     def window_around(self, lon: Floats, lat: Floats) -> Window | None:
         """The posts around some points, as far as the tiles reach."""
-        extent = Window.union(_window_in(self.geobox, tile.geobox) for tile in self.tiles)
+        extent = Window.union(self.geobox.window_of(tile.geobox) for tile in self.tiles)
         x, y = reproject(WGS84, self.geobox.crs, lon, lat)
         row, col = self.geobox.from_xy(x, y)
         is_known = np.isfinite(row) & np.isfinite(col)
@@ -143,7 +143,7 @@ class Joined:
         """The tiles of a mosaic count only if they are local, since each of the others takes a request."""
         files: list[Location] = []
         for tile in self.tiles:
-            if _window_in(self.geobox, tile.geobox).grown(1).intersection(window):
+            if self.geobox.window_of(tile.geobox).grown(1).intersection(window):
                 with suppress(SarError):
                     files += [locate(tile.mosaic)] if tile.mosaic else []
                 files += [] if tile.mosaic and is_virtual(tile.source) else files_of(tile.source)
@@ -167,14 +167,14 @@ class Joined:
         posts = sheet[0].geobox
         looks = max(1, int(min(np.divide(target.pixel_m, posts.pixel_m)) + 1e-6))
         cells = posts.cropped(Window(0, 0, looks, looks), (1, 1))
-        window = _window_in(cells, target)
+        window = cells.window_of(target)
         if _lies_on(target, cells):
             return self._pasted(sheet, window, looks)
         window = window.grown(1)
         values = self._pasted(sheet, window, looks)
 
         def in_sheet(row: Floats, col: Floats) -> Floats:
-            return np.array(cells.cropped(window).from_xy(*_in_crs(cells.crs, target, row, col)))
+            return np.array(cells.cropped(window).places_of(target, row, col))
 
         places = from_lattice(in_sheet, *target.window.centres(), _LATTICE_STEPS)
         # The known posts alone count, so that a sheet reaches up to its neighbour.
@@ -186,7 +186,7 @@ class Joined:
         """One post stands for each cell."""
         values = np.full(cells.shape, np.nan, np.float32)
         for tile in sheet:
-            place = _window_in(sheet[0].geobox, tile.geobox)
+            place = sheet[0].geobox.window_of(tile.geobox)
             if posts := place.intersection(cells.in_pixels((looks, looks))):
                 own = posts.in_cells((looks, looks))
                 found = self._files.read(tile, posts.relative_to(place), own.shape)
@@ -220,17 +220,8 @@ def _lies_on(one: GeoBox, other: GeoBox) -> bool:
     return one.shares_pixels_with(other) and bool((np.sign(one.steps) == np.sign(other.steps)).all())
 
 
-def _in_crs(crs: str, geobox: GeoBox, row: Floats, col: Floats) -> tuple[Floats, Floats]:
-    return reproject(geobox.crs, crs, *geobox.to_xy(row, col))
-
-
-def _window_in(outer: GeoBox, inner: GeoBox) -> Window:
-    row, col = np.meshgrid(*(np.linspace(-0.5, size - 0.5, 5) for size in inner.shape))
-    return Window.holding(*outer.from_xy(*_in_crs(outer.crs, inner, row, col)))
-
-
 def _shared(tile: Tile, other: Tile) -> Window:
-    return _window_in(tile.geobox, other.geobox).overlap(tile.geobox.window)
+    return tile.geobox.window_of(other.geobox).overlap(tile.geobox.window)
 
 
 def _overlapping(tiles: Sequence[Tile]) -> Iterator[tuple[Tile, Tile]]:

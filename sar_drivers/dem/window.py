@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import floor
 
 import numpy as np
 
@@ -20,9 +21,10 @@ from sar_drivers.dem.voids import POSSIBLE_M, Filling, blanked, takes_zero_for_v
 from sar_drivers.errors import SarError
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, to_ecef, unwrap_longitude
-from sar_drivers.model.lookup_table import LookupTable
 from sar_drivers.raster.geobox import GeoBox, RpcBox
 from sar_drivers.raster.interpolate import bilinear
+from sar_drivers.raster.table import Table
+from sar_drivers.raster.window import power_of_two
 
 _LAND_M = (-500.0, 9000.0)
 #: No mountain stands higher than this above ground that it can shade.
@@ -31,7 +33,6 @@ _HIGHEST_WALL_M = 6000.0
 _LEAST_MARGIN = 0.04
 #: A few impossible values are marks of voids. More are heights in another unit.
 _MOST_VOID_MARKS = 8
-_GEOID_NODES = (65, 513)
 _GEOID_STEP_M = 1000.0
 
 
@@ -55,8 +56,8 @@ class DemOverview:
         if (table := self.dem.undulations) is None:
             return 0.0
         row, col = self.dem.to_pixels(lon, lat)
-        down = (row + 0.5) / self.dem.geobox.rows * (len(table.rows) - 1)
-        across = (col + 0.5) / self.dem.geobox.cols * (len(table.cols) - 1)
+        down = (row - table.rows[0]) / (table.rows[1] - table.rows[0])
+        across = (col - table.cols[0]) / (table.cols[1] - table.cols[0])
         return bilinear(table.values, down, across)
 
     def covers(self, lon: Floats, lat: Floats) -> Flags:
@@ -113,7 +114,7 @@ def read_window(
         window=window,
         zero_is_void=zero_is_void,
         voids=(overview, filling) if filling else None,
-        undulations=LookupTable(down, across, datum.undulations, 0.0) if datum.undulations.any() else None,
+        undulations=Table(down, across, datum.undulations) if datum.undulations.any() else None,
         datum=datum.name,
         span_m=span_m,
         identity=_identity(geobox, overview, datum.undulations, files),
@@ -153,12 +154,13 @@ def _margin_m(arcs: RangeArcs, height_m: float, span_m: tuple[float, float]) -> 
 
 
 def _geoid_nodes(geobox: GeoBox) -> list[Floats]:
-    """Rows, and columns."""
-    wanted = np.clip(geobox.ground_spacing_m * geobox.shape / _GEOID_STEP_M, *_GEOID_NODES).astype(int)
-    return [
-        np.linspace(-0.5, posts - 0.5, max(2, min(count, posts // 2 + 1)))
-        for posts, count in zip(geobox.shape, wanted, strict=True)
-    ]
+    """Rows, and columns. They count from the CRS's origin, so that a post has one height in any window."""
+    nodes = []
+    for origin, posts, post_m in zip(geobox.from_xy(*np.zeros(2)), geobox.shape, geobox.pixel_m, strict=True):
+        step = power_of_two(_GEOID_STEP_M / post_m)
+        first = floor(origin + 0.25) % step - step
+        nodes.append(np.arange(first, posts + step, step, dtype=np.float64))
+    return nodes
 
 
 def _under(images: Sequence[RpcBox], lon: Floats, lat: Floats) -> Flags:

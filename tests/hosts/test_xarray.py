@@ -51,9 +51,9 @@ def blocks_read(monkeypatch):
     blocks = []
 
     def noting(*given):
-        return rendering.render(*given).then(lambda values, block: blocks.append(block) or values)
+        return rendering.render_joined(*given).then(lambda values, block: blocks.append(block) or values)
 
-    monkeypatch.setattr(pixels, "render", noting)
+    monkeypatch.setattr(pixels, "render_joined", noting)
     return blocks
 
 

@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from sar_drivers.model import Product
     from sar_drivers.tasks.check import check
     from sar_drivers.tasks.convert import write_vrts
+    from sar_drivers.tasks.coregister import coregister
     from sar_drivers.tasks.export import export
     from sar_drivers.tasks.geocode import geocode
+    from sar_drivers.tasks.interferogram import interferogram
     from sar_drivers.tasks.quicklook import quicklook
     from sar_drivers.tasks.stac import stac
     from sar_drivers.tasks.stack import stack
@@ -27,8 +29,10 @@ __all__ = [
     "SarWarning",
     "__version__",
     "check",
+    "coregister",
     "export",
     "geocode",
+    "interferogram",
     "open",
     "open_cube",
     "quicklook",
@@ -44,8 +48,10 @@ __all__ = [
 _HOMES = {
     "Product": "model",
     "check": "tasks.check",
+    "coregister": "tasks.coregister",
     "export": "tasks.export",
     "geocode": "tasks.geocode",
+    "interferogram": "tasks.interferogram",
     "open": "hosts.opening",
     "open_cube": "hosts.cube",
     "quicklook": "tasks.quicklook",

@@ -1,3 +1,3 @@
 """The release. Raising it renews cached and converted VRTs on their next use."""
 
-VERSION = "0.2.1"
+VERSION = "0.3.0"

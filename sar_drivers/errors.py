@@ -147,6 +147,17 @@ def recording() -> Iterator[list[str]]:
         _heard.reset(token)
 
 
+@contextmanager
+def recording_apart() -> Iterator[list[str]]:
+    """As in another process: the blocks around this one hear nothing until its warnings are issued again."""
+    token = _heard.set(())
+    try:
+        with recording() as record:
+            yield record
+    finally:
+        _heard.reset(token)
+
+
 def cause(error: BaseException) -> str:
     """Another library's exception, in a few words."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else redacted(str(error))

@@ -12,15 +12,20 @@ from sar_drivers.geocoding.kept_cells import KeptCells, kept_shape
 from sar_drivers.geocoding.kernel import Kernel
 from sar_drivers.geocoding.mosaic import mosaic
 from sar_drivers.geocoding.resample import Resampler
+from sar_drivers.geocoding.slc import Slc, geocoded_slc
+from sar_drivers.geocoding.slc_geometry import heights_on
 from sar_drivers.pixels.power import verify_pixels
 from sar_drivers.pixels.stored import OpenFiles, storage_chunks
+from sar_drivers.planning.aoi import Aoi
 from sar_drivers.planning.images import Band, Image
 from sar_drivers.planning.plans import ImagePlan, MapPlan, Placement, Plan
 from sar_drivers.planning.recipes import is_in_decibels, linear_view_of
+from sar_drivers.planning.spectrum import checked_phase
 from sar_drivers.radiometry.calibrate import shown_as
 from sar_drivers.radiometry.despeckle import LeeFilter
 from sar_drivers.radiometry.speckle import equivalent_looks
 from sar_drivers.radiometry.views import view_raster
+from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.pyramid import Pyramid, overviews_to_one_tile, pyramids
 from sar_drivers.raster.raster import Array, Raster, keep_freed_memory
 from sar_drivers.raster.subset import Subset
@@ -68,6 +73,8 @@ def _linear(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None
             [view_raster(band, plan.subset, files, _lee(plan, band, plan.subset, Looks())) for band in chosen]
         )
     kept = KeptCells()
+    if plan.view == "cslc":
+        return inside_outline(_cslc(plan, files, bands, kept), plans)
     images = {
         placement: partial(_resampler, each, placement, bands, files, kept)
         for each in plans
@@ -77,13 +84,30 @@ def _linear(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None
     return inside_outline(mosaic(images, plan.geobox), plans)
 
 
+def _cslc(plan: MapPlan, files: OpenFiles, bands: Sequence[int] | None, kept: KeptCells) -> Raster:
+    (placement,) = plan.placements
+    heights = heights_on(plan.geobox, plan.dem, plan.level_height_m or 0.0)
+    rasters = []
+    for band in _bands(plan, placement.image, bands):
+        slc = Slc(
+            band.layer, checked_phase(band.layer, placement.subset.window).phase, window=plan.request.window
+        )
+        rasters.append(geocoded_slc(slc, plan.geobox, heights, files, kept))
+    return replace(
+        Raster.stacked(rasters), may_have_data=lambda window: bool(window.intersection(plan.extent))
+    )
+
+
 def inside_outline(whole: Raster, plans: Sequence[Plan]) -> Raster:
-    """What lies outside is not computed."""
     maps = [plan for plan in plans if isinstance(plan, MapPlan)]
-    geobox, aoi = maps[0].geobox, maps[0].request.aoi
+    return inside_aoi(whole, maps[0].geobox, maps[0].request.aoi, Window.union(plan.extent for plan in maps))
+
+
+def inside_aoi(whole: Raster, geobox: GeoBox, aoi: Aoi | None, extent: Window) -> Raster:
+    """What lies outside is blank, and is not computed. So must all be that lies beyond `extent`."""
     if aoi is None:
         return whole
-    outline = aoi.on(geobox, Window.union(plan.extent for plan in maps))
+    outline = aoi.on(geobox, extent)
 
     def read(window: Window) -> Array:
         is_inside = outline.holds(geobox.cropped(window))

@@ -16,6 +16,12 @@ CASES = {
     "real/check.py": [
         "power_positions",
         "power_flattened",
+        "cslc_is_isce3s",
+        "cslc_dates_arrive_later",
+        "pair_made",
+        "pair_with_a_timing_error",
+        "pair_real",
+        "pair_that_is_none",
     ],
     "field/check.py": [
         "terrasar_gec_real_pixels",

@@ -22,6 +22,8 @@ _MODULES = {
     "geocode": "outputs",
     "export": "outputs",
     "stack": "stack",
+    "coregister": "insar",
+    "interferogram": "insar",
     "quicklook": "outputs",
     "stac": "outputs",
     "check": "convert",

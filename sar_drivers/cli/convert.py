@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from sar_drivers.cli.options import geoid_option
+from sar_drivers.cli.options import batch_options, geoid_option
 from sar_drivers.cli.terminal import print_path, say
 from sar_drivers.errors import SarError, printable
 from sar_drivers.files import locate
@@ -18,12 +18,11 @@ from sar_drivers.formats import Found, find_products
 from sar_drivers.model.product import product_name
 from sar_drivers.model.view_tables import VIEWS
 from sar_drivers.outputs.header import Georef
-from sar_drivers.outputs.manifest import INDEX_NAME, stored_name, support_folder
-from sar_drivers.parallel import usable_cores
+from sar_drivers.outputs.manifest import INDEX_NAME, ViewFile, stored_name, support_folder
 from sar_drivers.planning.request import Request
 from sar_drivers.progress import tracked
 from sar_drivers.tasks import batch
-from sar_drivers.tasks.convert import default_directory, readable_path
+from sar_drivers.tasks.convert import ConversionJob, default_directory, readable_path
 from sar_drivers.vrt.image.options import Conversion
 
 _LISTED_ON_A_TERMINAL = 40
@@ -51,10 +50,7 @@ _LISTED_ON_A_TERMINAL = 40
 @geoid_option
 @click.option("--overviews", is_flag=True, help="Read the pixels once, and store multilooked overviews.")
 @click.option("--json", "as_json", is_flag=True, help="List the VRTs as JSON.")
-@click.option(
-    "--jobs", type=click.IntRange(min=1), metavar="N", help="Products at a time.  [default: all cores]"
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@batch_options
 def vrt(
     products: tuple[str, ...],
     output: Path | None,
@@ -73,28 +69,25 @@ def vrt(
     request = Request.of(height=height, dem=dem, geoid=geoid)
     conversion = Conversion(request=request, views=views, layers=layers, georef=georef, overviews=overviews)
     work, tally = _gather(products, output, conversion)
-    if scheduler and work:
-        results = batch.run_on_cluster(work, scheduler)
-    else:
-        results = batch.run_locally(work, jobs or usable_cores())
-    with closing(results):
+    with closing(batch.run(work, jobs, scheduler)) as results:
         _report(tracked(results, "Converting", len(work)) if len(work) > 1 else results, tally, as_json)
     if tally["failed"]:
         raise click.exceptions.Exit(1)
 
 
-def _report(results: Iterable[batch.Result], tally: Counter[str], as_json: bool) -> None:
+def _report(results: Iterable[batch.Result[ConversionJob]], tally: Counter[str], as_json: bool) -> None:
     listing = _JsonListing() if as_json else None
     for result in results:
-        tally["failed" if result.error else "up to date" if result.was_current else "converted"] += 1
+        outputs, was_current = result.outcome or ([], False)
+        tally["failed" if result.error else "up to date" if was_current else "converted"] += 1
         for warning in result.warnings:
             say("warning", warning)
         if result.error:
             say("error", result.error)
         elif listing:
-            listing.add(result)
+            listing.add(result.job, outputs)
         else:
-            _list(result)
+            _list(result.job, outputs)
     if listing:
         listing.close()
     if tally.total() > 1:
@@ -104,14 +97,14 @@ def _report(results: Iterable[batch.Result], tally: Counter[str], as_json: bool)
 
 def _gather(
     paths: Iterable[str], output: Path | None, conversion: Conversion
-) -> tuple[list[batch.Job], Counter[str]]:
-    jobs: dict[tuple[Path, str], batch.Job] = {}
+) -> tuple[list[ConversionJob], Counter[str]]:
+    jobs: dict[tuple[Path, str], ConversionJob] = {}
     tally = Counter[str]()
     for path in paths:
         for item in find_products(path):
             if isinstance(item, Found):
                 directory, main = readable_path(output or default_directory(item)).absolute(), item.main_file
-                job = batch.Job(item.format, main.address, directory, conversion)
+                job = ConversionJob(item.format, main.address, directory, conversion)
                 first = jobs.setdefault((directory, product_name(main)), job)
                 if os.path.realpath(first.address) == os.path.realpath(job.address):
                     continue
@@ -121,16 +114,16 @@ def _gather(
     return list(jobs.values()), tally
 
 
-def _list(result: batch.Result) -> None:
-    directory = result.job.directory
-    product = stored_name(directory, locate(result.job.address))
+def _list(job: ConversionJob, outputs: list[ViewFile]) -> None:
+    directory = job.directory
+    product = stored_name(directory, locate(job.address))
     index = support_folder(directory, product) / INDEX_NAME
-    if sys.stdout.isatty() and len(result.outputs) > _LISTED_ON_A_TERMINAL and index.exists():
-        for view, count in Counter(output.view for output in result.outputs).items():
+    if sys.stdout.isatty() and len(outputs) > _LISTED_ON_A_TERMINAL and index.exists():
+        for view, count in Counter(output.view for output in outputs).items():
             print(printable(f"{directory / product}_*_{view}.vrt  ({count} layers)"))
         print(printable(f"A map of the layers: {index}"))
     else:
-        for output in result.outputs:
+        for output in outputs:
             print_path(directory / output.file)
 
 
@@ -140,11 +133,11 @@ class _JsonListing:
     def __init__(self) -> None:
         self._separator = "["
 
-    def add(self, result: batch.Result) -> None:
-        product = product_name(locate(result.job.address))
-        for output in result.outputs:
+    def add(self, job: ConversionJob, outputs: list[ViewFile]) -> None:
+        product = product_name(locate(job.address))
+        for output in outputs:
             entry = {"product": product, "layer": output.layer, "polarisation": output.polarisation}
-            entry |= {"view": output.view, "path": str(result.job.directory / output.file)}
+            entry |= {"view": output.view, "path": str(job.directory / output.file)}
             print(f"{self._separator}\n {json.dumps(entry)}", end="")
             self._separator = ","
 

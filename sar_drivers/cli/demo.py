@@ -15,7 +15,7 @@ from sar_drivers.progress import taking_notes
 def demo(directory: Path) -> None:
     """Simulate one scene in four vendors' formats, convert each, and measure the results."""
     from sar_drivers.simulate.landscape import FOREST_GAMMA0_DB
-    from sar_drivers.tasks.demo.run import LATER_FOLDER, PICTURE_LEGEND, PICTURE_NAME, run_demo
+    from sar_drivers.tasks.demo.run import LATER_FOLDER, PAIR_FOLDERS, PICTURE_LEGEND, PICTURE_NAME, run_demo
 
     with taking_notes():  # what each map assumed is of no interest here
         results = run_demo(directory)
@@ -42,3 +42,7 @@ def demo(directory: Path) -> None:
     print(printable(f"Drop on QGIS:  {directory / results[0].map_file}"))
     print(printable(f"Try:           sar-drivers info {directory / results[0].folder}"))
     print(printable(f"See change:    sar-drivers stack {dates} --view sigma0_db --res 12 -o change.vrt"))
+    pair = " ".join(str(directory / name) for name in PAIR_FOLDERS)
+    print(
+        printable(f"See motion:    sar-drivers interferogram {pair} pair.tif --dem {directory / 'dem.tif'}")
+    )

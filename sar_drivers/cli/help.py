@@ -8,6 +8,8 @@ SUMMARIES = {
     "geocode": "Write a north-up map as a VRT that holds no pixels.",
     "export": "Write a view or a map as a Cloud Optimized GeoTIFF.",
     "stack": "Put several dates on one grid.",
+    "coregister": "Put complex dates on one grid, with their phase.",
+    "interferogram": "Write the coherence and the phase of two dates.",
     "quicklook": "Draw a scene, or the change between dates, as a PNG.",
     "stac": "Print a STAC Item for a product.",
     "check": "Check that VRTs still fit their products.",
@@ -25,6 +27,8 @@ EXAMPLES = {
         "sar-demo/iceye looks.tif --looks 4x4",
     ),
     "stack": ("sar-demo/iceye sar-demo/capella -o dates.vrt --dem sar-demo/dem.tif",),
+    "coregister": ("sar-demo/pair -o dates --dem sar-demo/dem.tif",),
+    "interferogram": ("sar-demo/pair/first sar-demo/pair/second pair.tif --dem sar-demo/dem.tif",),
     "quicklook": (
         "sar-demo/cosmo look.png --size 800",
         "sar-demo/terrasar sar-demo/terrasar_later change.png",
@@ -46,6 +50,7 @@ VIEW_MEANINGS = {
     "incidence": "the beam's angle from the vertical, in degrees",
     "amplitude": "the vendor's numbers, not calibrated",
     "complex": "the vendor's numbers with their phase",
+    "cslc": "a map with the phase kept, for interferometry; no VRT",
     "data": "the values of a layer that is no radar image",
 }
 # A paragraph that starts with this is not wrapped by click.

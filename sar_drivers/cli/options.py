@@ -78,6 +78,13 @@ def map_options(command: F) -> F:
     return command
 
 
+def batch_options(command: F) -> F:
+    jobs = click.option(
+        "--jobs", type=click.IntRange(min=1), metavar="N", help="Products at a time.  [default: all cores]"
+    )
+    return jobs(click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")(command))
+
+
 def view_option(default: str) -> Callable[[F], F]:
     return click.option(
         "--view",

@@ -10,7 +10,7 @@ from typing import Literal
 
 from sar_drivers.errors import SarError
 
-Kind = Literal["view", "map", "stack", "export", "picture"]
+Kind = Literal["view", "map", "stack", "export", "picture", "interferogram", "date"]
 MARK_ITEM = "SAR_DRIVERS_FILE"
 #: The item by which a raster is known for a stack: the bands to show as red, green and blue.
 COLOUR_BANDS = "SAR_STACK_COLOUR_BANDS"

@@ -9,11 +9,11 @@ import numpy as np
 import rasterio
 from rasterio.io import MemoryFile
 
-from sar_drivers.errors import SarError, warn
+from sar_drivers.errors import ArgumentError, SarError, warn
 from sar_drivers.model import Quantity
 from sar_drivers.outputs.ownership import COLOUR_BANDS, marked_head
 from sar_drivers.outputs.stack_metadata import DATE_COUNT
-from sar_drivers.outputs.styles import STRETCH_DB
+from sar_drivers.outputs.styles import INTERFEROGRAM, PHASE_COLOURS, STRETCH_DB
 from sar_drivers.planning.plans import Selection, colour_bands
 from sar_drivers.planning.recipes import RECIPES
 from sar_drivers.raster.averaging import in_cells
@@ -22,6 +22,7 @@ from sar_drivers.raster.window import Looks, reduced_shape
 
 # Of the values that are shown as black and as white, where a view has no fixed stretch.
 _PERCENTILES = (2, 99.5)
+_DARK_TO_BRIGHT = (0.15, 0.85)
 _DARKEST = float(np.finfo(np.float32).tiny)
 
 
@@ -63,10 +64,14 @@ def is_drawable(given: object) -> bool:
     return b"SAR_VIEW" in marked_head(given)
 
 
-def stored_colours(path: Path, size: int) -> Array:
-    """Of at most `size` pixels a side."""
+def stored_colours(path: Path, size: int, layer: str | None = None) -> Array:
+    """Of at most `size` pixels a side. Only an interferogram has layers to choose from."""
     with rasterio.open(path) as dataset:
         items = dataset.tags()
+        if items.get("SAR_VIEW") == INTERFEROGRAM:
+            return _interferogram_colours(dataset, size, layer or "")
+        if layer:
+            raise ArgumentError(f"{path.name} has its view and its grid already, so leave out --layer")
         if COLOUR_BANDS in items:
             return _change_colours(dataset, size)
         if (view := items.get("SAR_VIEW")) not in RECIPES:
@@ -78,6 +83,24 @@ def stored_colours(path: Path, size: int) -> Array:
             return _in_palette(codes, dataset.colormap(1) | {int(dataset.nodata or 255): (0, 0, 0, 0)})
         rgb = colour_bands([dataset.tags(band).get("POLARIZATION") for band in dataset.indexes])
         return _polarisation_colours(_reduced(dataset, dataset.indexes, size), view, rgb, path)
+
+
+def _interferogram_colours(dataset: Any, size: int, layer: str) -> Array:
+    """By default the phase in colour, darkened where it is not coherent."""
+    words = layer.casefold().split()
+    found = [n for n, text in enumerate(dataset.descriptions) if set(words) <= set(text.casefold().split())]
+    if not found:
+        raise SarError(f"{dataset.name}: has no layer '{layer}'; it has {', '.join(dataset.descriptions)}")
+    first = found[0] // 2 * 2 + 1
+    shape = reduced_shape(dataset.shape, ceil(max(dataset.shape) / size))
+    coherence, phase = np.nan_to_num(values := dataset.read([first, first + 1], out_shape=(2, *shape)))
+    ring = np.linspace(-np.pi, np.pi, len(PHASE_COLOURS))
+    colours = np.array([np.interp(phase, ring, levels) for levels in np.transpose(PHASE_COLOURS)])
+    if "coherence" in words:
+        colours[:] = 255 * coherence
+    elif "phase" not in words:
+        colours *= np.interp(coherence, _DARK_TO_BRIGHT, (0, 1))
+    return np.array([*colours.round(), 255 * np.isfinite(values[0])], np.uint8)
 
 
 def _reduced(dataset: Any, bands: Sequence[int], size: int) -> Array:
@@ -127,7 +150,7 @@ def _as_shown(values: Array, nodata: float | None, view: str, cell_px: int = 1, 
         return np.asarray(numbers[:, ::cell_px, ::cell_px])
     if RECIPES[view].shown_as == "decibels":
         numbers = 10 ** (numbers / 10)
-    elif view in ("amplitude", "complex"):
+    elif view in ("amplitude", "complex", "cslc"):
         numbers **= 2
     power = in_cells(numbers, Looks(cell_px, cell_px), "linear", np.nan)
     with np.errstate(divide="ignore"):

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import zlib
+from math import pi
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,19 @@ from sar_drivers.planning.recipes import RECIPES, is_in_decibels
 # Calm water to towns. A fixed stretch costs no pass over the pixels, and makes scenes comparable.
 STRETCH_DB = (-25, 3)
 _STRETCH_LINEAR = (0, 0.5)
-_STYLED = re.compile(rb"(view|map|stack|export)-[0-9a-f]{8}<")
+#: As `SAR_VIEW`.
+INTERFEROGRAM = "interferogram"
+#: From -pi to pi. No motion is green.
+PHASE_COLOURS = (
+    (200, 60, 190),
+    (60, 90, 220),
+    (40, 180, 210),
+    (110, 200, 90),
+    (240, 215, 60),
+    (235, 90, 50),
+    (200, 60, 190),
+)
+_STYLED = re.compile(rb"(view|map|stack|export|interferogram)-[0-9a-f]{8}<")
 _SHOWN = re.compile(rb'"(SAR_VIEW|SAR_LAYER|%b)">([^<]*)' % COLOUR_BANDS.encode())
 _SEAL = re.compile(rb"(?s)(.*)<!-- sar-drivers ([0-9a-f]{8}) -->\n")
 _RGB = re.compile(rb'redBand="(\d+)" greenBand="(\d+)" blueBand="(\d+)"')
@@ -27,9 +40,17 @@ class Style(NamedTuple):
     stretch: tuple[float, float]
     #: The bands that are shown as red, green and blue, counting from 1. None is grey.
     rgb: tuple[int, ...] | None
+    #: Or else the band that is shown in a ring of colours.
+    phase_band: int | None = None
+
+    @classmethod
+    def of_phase(cls, band: int) -> "Style":
+        return cls((-pi, pi), None, band)
 
     @property
     def qml(self) -> bytes:
+        if self.phase_band:
+            return render("phase.qml.j2", band=self.phase_band, colours=PHASE_COLOURS, pi=pi)
         return render("style.qml.j2", rgb=self.rgb, darkest=self.stretch[0], brightest=self.stretch[1])
 
     @property

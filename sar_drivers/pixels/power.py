@@ -59,6 +59,21 @@ def read_samples(layer: Layer, files: OpenFiles, dtype: str) -> Raster:
     return Raster(layer.shape, read, dtype)
 
 
+def read_complex(layer: Layer, files: OpenFiles) -> Raster:
+    """With NaN for no data, and 0 for a dark sample."""
+
+    def mark(samples: Array, block: Window) -> Array:
+        if not samples.all():
+            imaged = imaged_area(layer, at_length=True)
+            is_dark = (imaged.mask(block) if imaged else False) & (
+                not layer.valid_area or layer.valid_area.mask(block)
+            )
+            samples[(samples == 0) & np.logical_not(is_dark)] = np.nan
+        return samples
+
+    return read_samples(layer, files, "CFloat32").then(mark, nodata=np.nan, domain="none")
+
+
 def _keep_valid(layer: Layer, block: Window, values: Array, dark: float | None) -> Array:
     """In place: `dark` for zeros inside the image, and 0 for NaN and all outside the valid area."""
     # One quick pass spares most blocks the rest. A NaN makes the minimum NaN.

@@ -7,12 +7,12 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from sar_drivers.errors import SarError, warn
+from sar_drivers.errors import ArgumentError, SarError, warn
 from sar_drivers.files import Location
 from sar_drivers.model import Backscatter, Channel, Grid, Layer, Product, RadarGrid
 from sar_drivers.model.pixels import ComputedRaster, sample_dtype
 from sar_drivers.model.static_layers import STATIC_LAYERS
-from sar_drivers.model.view_tables import TERRAIN_VIEWS, VIEWS
+from sar_drivers.model.view_tables import CSLC, TERRAIN_VIEWS, VIEWS
 from sar_drivers.planning.images import Image, Terrain, why_no_terrain, why_not_flattened
 from sar_drivers.planning.plans import Selection
 from sar_drivers.planning.request import Request
@@ -84,10 +84,8 @@ class Catalogue:
                 raise SarError(f"{self.file}: '{layer}' matches {len(found)} layers; name one")
         else:
             images = [image for image in self.images if not image.is_preview] or self.images
-            first = next((i for i in images if view is None or view in i.views), images[0])
-            stacks = [
-                i for i in self.images if first.layers[0] in i.layers and (view is None or view in i.views)
-            ]
+            first = next((i for i in images if view is None or i.has(view)), images[0])
+            stacks = [i for i in self.images if first.layers[0] in i.layers and (view is None or i.has(view))]
             found = stacks[-1:] or [first]
         view = view or found[0].views[0]
         self.require(view, found)
@@ -107,11 +105,15 @@ class Catalogue:
         """Raises SarError, with the reason, unless one of the images has the view."""
         if view not in VIEWS:
             raise SarError(f"{self.file}: there is no view '{view}'; the views are {', '.join(VIEWS)}")
-        if not any(view in image.views for image in images):
+        if view == CSLC and not self.request.is_map:
+            raise no_vrt_of_cslc()
+        if not any(image.has(view) for image in images):
             image = images[0]
             reason = image.missing.get(view, f"layer {image.name} has only {', '.join(image.views)}")
             if view in TERRAIN_VIEWS:
                 reason = next(filter(None, map(why_not_flattened, image.layers)), _NO_DEM)
+            elif view == CSLC:
+                reason = image.why_no_cslc or reason
             raise SarError(f"{self.file}: has no {view} view: {reason}")
 
     def _matching(self, pattern: str) -> list[Image]:
@@ -121,6 +123,13 @@ class Catalogue:
             reason = why_no_terrain(self.product.layers[0]) or _NO_DEM
             raise SarError(f"{self.file}: has no layer '{pattern}': {reason}")
         raise SarError(f"{self.file}: has no layer '{pattern}'; it has {abridged(self.by_name)}")
+
+
+def no_vrt_of_cslc() -> ArgumentError:
+    return ArgumentError(
+        "the view cslc is computed, so no VRT can show it; use `sar-drivers export --view cslc`, "
+        "or `sar-drivers coregister` for several dates"
+    )
 
 
 def abridged(names: Iterable[str], most: int = 12) -> str:

@@ -15,7 +15,7 @@ from sar_drivers.raster.raster import keep_freed_memory
 def choose(product: Product, request: Request) -> Selection:
     """By default sigma0; failing that the amplitude, with a warning; failing that the data."""
     keep_freed_memory()  # before the tables of hundreds of bursts are sampled
-    if request.looks != (1, 1) and request.view == "complex":
+    if request.looks != (1, 1) and request.view in ("complex", "cslc"):
         raise SarError(
             f"{product.main_file}: complex samples cannot be averaged; take --looks of amplitude or sigma0"
         )

@@ -3,8 +3,12 @@
 from sar_drivers.errors import warn
 from sar_drivers.planning.ground import has_no_height
 from sar_drivers.planning.plans import MapPlan, Selection
+from sar_drivers.planning.spectrum import checked_phase, widest_pixel_m
 from sar_drivers.progress import note
 from sar_drivers.raster.geobox import GeoBox
+from sar_drivers.raster.window import Window
+
+_TOLERATED_ALIASING = 1.5
 
 
 def warn_of_images(selection: Selection) -> None:
@@ -40,13 +44,34 @@ def warn_of_view(selection: Selection) -> None:
                 f"{terrain.dem.shown}: has an unknown vertical datum, which can put the terrain views off "
                 "by several decibels and their mask out of place; give --geoid, or --dem copernicus"
             )
-    if doubt := selection.unverified.get(view):
-        alike = [name for name, other in selection.unverified.items() if other == doubt]
+    if view == "cslc" and isinstance(selection, MapPlan):
+        warn_of_phase(selection, selection.placements[0].subset.window)
+        warn_of_aliasing(selection)
+    elif doubt := selection.unverified.get(view):
+        alike = [name for name, other in selection.unverified.items() if other == doubt and name != "cslc"]
         warn(f"{selection.file}: unverified {', '.join(alike)}: {doubt}")
     if view == "complex" and isinstance(selection, MapPlan) and not copies_pixels(selection):
         warn(
             f"{selection.file}: a complex map is no basis for interferometry: it takes the nearest sample, "
-            "which costs coherence; co-register the images in their own grids"
+            "which costs coherence; take --view cslc"
+        )
+
+
+def warn_of_phase(selection: Selection, near: Window) -> None:
+    """`near` are the pixels of its image that are wanted."""
+    if doubt := selection.unverified.get("cslc"):
+        warn(f"{selection.file}: unverified cslc: {doubt}")
+    for layer in selection.layers:
+        if correction := checked_phase(layer, near).correction:
+            warn(f"{selection.file}: {correction}; the pixels were followed, and not the annotation")
+
+
+def warn_of_aliasing(plan: MapPlan) -> None:
+    widest_m = widest_pixel_m(plan.images[0], plan.geobox.crs)
+    if max(plan.geobox.pixel_m) > _TOLERATED_ALIASING * widest_m:
+        warn(
+            f"{plan.file}: has speckle as fine as {widest_m:.2g} m, and a coarser cslc skips samples that an "
+            "interferogram would average; give a smaller --res"
         )
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from sar_drivers.errors import SarError, warn
 from sar_drivers.files import Location
 from sar_drivers.geometry import Floats, GeometryError, RpcFit, SensorModel
-from sar_drivers.model import Backscatter, Grid, Layer, MapGrid, RadarGrid, Unlocated
+from sar_drivers.model import Backscatter, Grid, Layer, MapGrid, NoPhase, Phase, RadarGrid, Unlocated
 from sar_drivers.model.lookup_table import LookupTable
 from sar_drivers.model.pixels import ComputedRaster, channels_of
-from sar_drivers.model.view_tables import TERRAIN_VIEWS, VIEWS
+from sar_drivers.model.view_tables import CSLC, TERRAIN_VIEWS, VIEWS
 from sar_drivers.planning.recipes import Recipe, recipe_of
 from sar_drivers.raster.geobox import GeoBox, Geolocation, RpcBox
 from sar_drivers.raster.window import Shape, Window
@@ -146,12 +146,25 @@ class Image:
         is_flattened = self.has_dem and not any(map(why_not_flattened, self.layers))
         return [*own, *TERRAIN_VIEWS] if is_flattened else own
 
+    @property
+    def why_no_cslc(self) -> str | None:
+        return next((layer.phase.reason for layer in self.layers if isinstance(layer.phase, NoPhase)), None)
+
+    def has(self, view: str) -> bool:
+        """`views` are those that a VRT can show."""
+        return not self.why_no_cslc if view == CSLC else view in self.views
+
     @cached_property
     def unverified(self) -> dict[str, str]:
         doubts = {view: doubt for layer in self.layers for view, doubt in layer.tables.unverified.items()}
         if "beta0" in doubts:
             doubts |= dict.fromkeys(TERRAIN_VIEWS, doubts["beta0"])
-        return {view: doubt for view, doubt in doubts.items() if view in self.views}
+        of_phase = [layer.phase.unverified for layer in self.layers if isinstance(layer.phase, Phase)]
+        uncalibrated = (
+            self.missing.get("beta0") and f"its power is not calibrated, since {self.missing['beta0']}"
+        )
+        doubts[CSLC] = "; ".join(filter(None, dict.fromkeys([*of_phase, doubts.get("beta0"), uncalibrated])))
+        return {view: doubt for view, doubt in doubts.items() if doubt and self.has(view)}
 
     @cached_property
     def geolocation(self) -> Geolocation:

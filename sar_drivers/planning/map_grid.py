@@ -11,6 +11,7 @@ from sar_drivers.geometry import Floats
 from sar_drivers.planning.area import is_whole_box, outside, together
 from sar_drivers.planning.ground import OnGround, asked_parts
 from sar_drivers.planning.request import Request
+from sar_drivers.planning.spectrum import finest_pixel_m
 from sar_drivers.raster.crs import crs_text, is_same, project_scene, unit_m, zone_of
 from sar_drivers.raster.geobox import GeoBox, Geolocation
 
@@ -36,6 +37,8 @@ def map_grid(dates: Sequence[Sequence[OnGround]], request: Request, extent: Exte
         geobox = GeoBox.covering(crs, low, high, np.abs(own[0].steps), own[0].origin)
     else:
         coarsest_m = max(_natural_pixel_m(image, request) for image in images)
+        if request.view == "cslc":
+            coarsest_m = min(finest_pixel_m(scene.selection.images[0], crs) for scene in scenes)
         # Snapping the extent outwards adds up to two pixels.
         fitting_m = (
             (high - low).max() * unit_m(crs) / (request.longest_side - 2) if request.longest_side else 0

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sar_drivers.errors import SarError, warn
 from sar_drivers.model import Product, Unlocated
 from sar_drivers.planning.area import asked_area, outside, points_near, window_seeing
-from sar_drivers.planning.catalogue import Catalogue, is_in_radar_geometry
+from sar_drivers.planning.catalogue import Catalogue, is_in_radar_geometry, no_vrt_of_cslc
 from sar_drivers.planning.choice import choose
 from sar_drivers.planning.cropping import make_subset, stored_looks
 from sar_drivers.planning.doubts import warn_of_images, warn_of_view
@@ -31,6 +31,9 @@ def plan(product: Product, request: Request) -> Plan:
 
 
 def plan_map(product: Product, request: Request) -> MapPlan:
+    """For a VRT."""
+    if request.view == "cslc":
+        raise no_vrt_of_cslc()
     planned = plan(product, replace(request, is_map=True))
     assert isinstance(planned, MapPlan)
     return planned

@@ -70,6 +70,9 @@ RECIPES = {
     POWER: Recipe(description="power", unit="DN2"),
     FLATTENED_POWER: Recipe(description="flattened power", unit="DN2", is_flattened=True),
     "complex": Recipe(description="complex samples", unit="DN", start="samples", domain="none"),
+    "cslc": Recipe(
+        description="cslc", unit="sqrt(m2/m2)", start="samples", dtype="CFloat32", nodata=nan, domain="none"
+    ),
     "amplitude": Recipe(
         description="amplitude", unit="DN", shown_as="amplitude", linear_view=POWER, domain="amplitude"
     ),
@@ -99,7 +102,7 @@ def recipe_of(layer: Layer, view: str) -> Recipe:
     recipe, meaning = RECIPES[view], layer.meaning
     if isinstance(meaning, Quantity):
         return _of_quantity(recipe, layer, meaning)
-    if recipe.start == "samples":
+    if view == "complex":
         return replace(recipe, dtype=sample_dtype(layer.pixels), nodata=_complex_nodata(layer))
     if recipe.shown_as == "amplitude" and not layer.is_complex:
         return replace(recipe, dtype=sample_dtype(layer.pixels))

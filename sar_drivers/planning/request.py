@@ -97,6 +97,7 @@ class Request:
             window=_window(window),
             bbox=polygons.bbox if polygons and bbox is None and like is None else _bbox(bbox),
             is_map=yes_or_no("geocode", geocode)
+            or view == "cslc"
             or any(given is not None for given in (dem, crs, res, like, aoi)),
             dem=heights,
             geoid=_geoid(geoid, heights),

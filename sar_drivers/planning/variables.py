@@ -40,6 +40,8 @@ def variables_beside(plan: Plan) -> dict[str, Plan]:
     """All the views of a plan of backscatter, and then the ancillary layers."""
     is_averaged = plan.request.looks != (1, 1) or plan.request.despeckle
     views = [view for view in plan.views if not (is_averaged and view == "complex")]
+    if isinstance(plan, MapPlan) and plan.images[0].has("cslc") and not is_averaged:
+        views.append("cslc")
     return {view: _in_view(plan, view) for view in views} | _layers_beside(plan)
 
 

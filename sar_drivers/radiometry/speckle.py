@@ -42,8 +42,8 @@ class Speckle:
     down: Floats
     across: Floats
 
-    def looks_of(self, cell: Looks) -> float:
-        return self.looks * _independent(cell.rows, self.down) * _independent(cell.cols, self.across)
+    def looks_of(self, cell: tuple[float, float]) -> float:
+        return self.looks * _independent(cell[0], self.down) * _independent(cell[1], self.across)
 
 
 _measured: WeakKeyDictionary[Layer, Speckle] = WeakKeyDictionary()
@@ -53,13 +53,17 @@ def equivalent_looks(product: Product, layer: Layer, cell: Looks) -> float:
     """The squared mean over the variance, on uniform ground, of the mean power of so many pixels."""
     if layer.is_complex and cell == (1, 1):
         return 1.0
-    if layer not in _measured:
-        _measured[layer] = _measure(layer)
-    measured = _measured[layer]
+    measured = speckle_of(layer)
     own = 1.0 if layer.is_complex else _annotated_looks(product, layer)
     if own is None or (not layer.is_complex and measured.looks > _MEASURING_ERROR * own):
         own = measured.looks
     return Speckle(own, measured.down, measured.across).looks_of(cell)
+
+
+def speckle_of(layer: Layer) -> Speckle:
+    if layer not in _measured:
+        _measured[layer] = _measure(layer)
+    return _measured[layer]
 
 
 def _annotated_looks(product: Product, layer: Layer) -> float | None:
@@ -70,7 +74,7 @@ def _annotated_looks(product: Product, layer: Layer) -> float | None:
     return None
 
 
-def _independent(count: int, correlations: Floats) -> float:
+def _independent(count: float, correlations: Floats) -> float:
     """How many independent pixels the mean of `count` in a line is worth."""
     lags = np.arange(1, len(correlations) + 1)
     return count / (1 + 2 * float(np.maximum(1 - lags / count, 0) @ correlations))

@@ -196,6 +196,15 @@ class GeoBox(Geolocation):
         _, x_by_col, x_by_row, _, y_by_col, y_by_row = self.geotransform
         return west, x_by_col * across, x_by_row * down, north, y_by_col * across, y_by_row * down
 
+    def places_of(self, other: "GeoBox", row: ArrayLike, col: ArrayLike) -> tuple[Floats, Floats]:
+        """Where pixels of another grid lie in ours."""
+        return self.from_xy(*reproject(other.crs, self.crs, *other.to_xy(row, col)))
+
+    def window_of(self, other: "GeoBox") -> Window:
+        """Our pixels that another grid lies in, were ours large enough."""
+        row, col = np.meshgrid(*(np.linspace(-0.5, size - 0.5, 5) for size in other.shape))
+        return Window.holding(*self.places_of(other, row, col))
+
     def shares_pixels_with(self, other: "GeoBox") -> bool:
         """Whether each of our pixels is exactly one of the other's, were that large enough."""
         if not is_same(self.crs, other.crs):

@@ -1,5 +1,6 @@
 """A raster and its overviews in scratch files, from which a GeoTIFF is then written in its own order."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from sar_drivers.parallel import for_each
 from sar_drivers.raster.overviews import halved
-from sar_drivers.raster.raster import TILE, Array, Raster, is_data, numpy_dtype
+from sar_drivers.raster.raster import TILE, Array, Domain, Raster, is_data, numpy_dtype
 from sar_drivers.raster.window import Shape, Window
 
 #: One band at full size, and then at each half of that.
@@ -19,10 +20,16 @@ def overviews_to_one_tile(shape: Shape) -> int:
     return ((max(shape) - 1) // TILE).bit_length()
 
 
-def pyramids(raster: Raster, overviews: int, folder: Path, description: str) -> list[Pyramid]:
-    """One for each band. They hold on to nothing but `folder`, which is made."""
+def pyramids(
+    raster: Raster, overviews: int, folder: Path, description: str, domains: Sequence[Domain] = ()
+) -> list[Pyramid]:
+    """One for each band, which may have its own domain. They hold on to nothing but the new `folder`."""
     folder.mkdir()
-    bands = [[band] for band in _stored(raster, folder / "0", description)]
+    stored = _stored(raster, folder / "0", description)
+    bands = [
+        [replace(band, domain=domain)]
+        for band, domain in zip(stored, domains or [raster.domain] * len(stored), strict=True)
+    ]
     for number, levels in enumerate(bands):
         for level in range(1, overviews + 1):
             levels += _stored(halved(levels[-1]), folder / f"{level}_{number}", "Overviews")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sar_drivers.geometry import Floats, to_geodetic
+from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition, Doppler
 from sar_drivers.simulate.landscape import Landscape
 from sar_drivers.simulate.scatterers import Bowl, Patch, Scatterers
@@ -14,7 +15,7 @@ from sar_drivers.simulate.scatterers import Bowl, Patch, Scatterers
 #: On the second date: two and a half fringes. It is half as deep again on the third.
 DEMO_BOWL = Bowl(0.045, radius_m=110.0, east_m=-10.0, north_m=20.0, is_vertical=True)
 #: It is driven between the first two dates.
-DEMO_TRACK = Patch(((-170, -400), (-130, -290), (-20, -235), (95, -250), (150, -185), (140, -110)), 9.0)
+DEMO_TRACK = Patch(((-170, -400), (-130, -290), (-20, -235), (95, -250), (150, -185), (140, -110)), 15.0)
 _DEMO_REPEAT_DAYS = 11
 _DEMO_BASELINES_M = (110.0, -70.0)
 
@@ -70,6 +71,7 @@ def demo_pass(date: int) -> Acquisition:
         scene,
         ascending=False,
         centre_incidence_deg=30.0,
+        centre_time=Instant.parse("2024-07-12T05:31:12.25"),
         rows=440,
         cols=420,
         range_spacing_m=1.5,

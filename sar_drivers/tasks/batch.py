@@ -1,61 +1,66 @@
-"""Converting many products: on all cores, or on a Dask cluster."""
+"""Working on many products: on all cores, or on a Dask cluster."""
 
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
-from sar_drivers.errors import SarError, SarWarning, cause, recording, speaking_in_flags
+from sar_drivers.errors import SarError, SarWarning, cause, recording_apart, speaking_in_flags
 from sar_drivers.files import locate
-from sar_drivers.formats import Found
-from sar_drivers.outputs.manifest import ViewFile
-from sar_drivers.tasks.convert import convert
-from sar_drivers.vrt.image.options import Conversion
+from sar_drivers.parallel import usable_cores
 
 _CONNECT_TIMEOUT_S = 10
 
 
-@dataclass(frozen=True, slots=True)
-class Job:
-    """Plain values, so that it can travel to another machine."""
+class Job(Protocol):
+    """Plain values, so that it can travel to another machine. It may be run twice."""
 
-    format: str
-    address: str
-    directory: Path
-    conversion: Conversion
+    @property
+    def address(self) -> str:
+        """Of its product."""
+
+    def run(self) -> Any: ...
+
+
+J = TypeVar("J", bound=Job)
 
 
 @dataclass(frozen=True)
-class Result:
-    job: Job
-    outputs: tuple[ViewFile, ...] = ()
-    was_current: bool = False
+class Result(Generic[J]):
+    job: J
+    #: What its `run` gave. None after an error.
+    outcome: Any = None
     warnings: tuple[str, ...] = ()
     error: str | None = None
 
 
-def run_job(job: Job) -> Result:
-    with warnings.catch_warnings(), speaking_in_flags(), recording() as heard:
+def run(jobs: Sequence[J], processes: int | None, scheduler: str | None) -> Generator[Result[J], None, None]:
+    """Results as they finish. Closing this stops the workers."""
+    return (
+        run_on_cluster(jobs, scheduler)
+        if scheduler and jobs
+        else run_locally(jobs, processes or usable_cores())
+    )
+
+
+def run_job(job: J) -> Result[J]:
+    with warnings.catch_warnings(), speaking_in_flags(), recording_apart() as heard:
         warnings.simplefilter("ignore", SarWarning)  # they travel in the result
         try:
-            outputs, was_current = convert(
-                Found(job.format, locate(job.address)), job.directory, job.conversion
-            )
+            outcome = job.run()
         except SarError as error:
             return Result(job, error=str(error))
         except Exception as error:  # one product's surprise must not end a run over thousands
             return _failed(job, f"{type(error).__name__}: {cause(error)}")
-    return Result(job, tuple(outputs), was_current, tuple(heard))
+    return Result(job, outcome, tuple(heard))
 
 
-def _failed(job: Job, problem: str) -> Result:
+def _failed(job: J, problem: str) -> Result[J]:
     return Result(job, error=str(SarError(f"{locate(job.address)}: could not be converted: {problem}")))
 
 
-def run_locally(jobs: list[Job], processes: int) -> Generator[Result, None, None]:
-    """Results as they finish. Closing this stops the workers."""
+def run_locally(jobs: Sequence[J], processes: int) -> Generator[Result[J], None, None]:
     if min(processes, len(jobs)) <= 1:
         yield from map(run_job, jobs)
         return
@@ -74,8 +79,8 @@ def run_locally(jobs: list[Job], processes: int) -> Generator[Result, None, None
             yield result or _failed(job, "its worker process died")
 
 
-def run_on_cluster(jobs: Iterable[Job], scheduler: str) -> Generator[Result, None, None]:
-    """Results as they finish. The workers must see the products and the output under the same paths."""
+def run_on_cluster(jobs: Iterable[J], scheduler: str) -> Generator[Result[J], None, None]:
+    """The workers must see the products and the output under the same paths."""
     try:
         from distributed import Client, as_completed
     except ImportError as error:

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sar_drivers.files import locate
 from sar_drivers.files.system import file_name
 from sar_drivers.formats import Found, find_product
 from sar_drivers.model import Product
@@ -67,6 +69,19 @@ def convert(product: Found | Product, directory: Path, conversion: Conversion) -
             return outputs, True
         product = product.read()
     return write_product(product, directory, conversion).answer_to(conversion.selection), False
+
+
+@dataclass(frozen=True, slots=True)
+class ConversionJob:
+    """`convert` as a job of a batch."""
+
+    format: str
+    address: str
+    directory: Path
+    conversion: Conversion
+
+    def run(self) -> tuple[list[ViewFile], bool]:
+        return convert(Found(self.format, locate(self.address)), self.directory, self.conversion)
 
 
 def readable_path(folder: Path) -> Path:

@@ -54,8 +54,8 @@ def quicklook(
     The keywords that are not listed here are those of `geocode`.
 
     Args:
-        product: A product, a list of two or three dates, or a file that `stack`, `export` or
-            `geocode` wrote.
+        product: A product, a list of two or three dates, or a file that `stack`, `export`, `geocode` or
+            `interferogram` wrote. Of the last, `layer` may pick `"coherence"` or `"phase"`.
         out: The `.png` file to write. It is transparent where there is no data.
         size: The most pixels along the longer side, unless `res` or `like` sets the grid.
         geocode: Refuse a product that has no position, and do not draw it as it is stored.
@@ -100,12 +100,12 @@ def _of_dates(products: Sequence[ProductLike], request: Request, size: int, draf
 
 
 def _of_a_file(path: Path, request: Request, size: int) -> Array:
-    if replace(request, is_map=False) != Request():
+    if replace(request, is_map=False, layer=None) != Request():
         raise ArgumentError(
             f"{path.name} has its view and its grid already, so its picture takes only --size"
         )
     with gdal_session(path):
-        return stored_colours(path, size)
+        return stored_colours(path, size, request.layer)
 
 
 def _require_small(shape: Shape) -> None:

@@ -76,6 +76,8 @@ def stack(
     if out.suffix.lower() not in _SUFFIXES:
         raise ArgumentError(f"a stack is a .vrt or a .tif file, so it cannot be named {out.name}")
     is_vrt = out.suffix.lower() == ".vrt"
+    if request.view == "cslc":
+        raise ArgumentError("dates with their phase need more than one grid; use `sar-drivers coregister`")
     if is_vrt and request.despeckle:
         raise ArgumentError("a .vrt holds no pixels, so it cannot be despeckled; write a .tif")
     output = Output(out, "stack")

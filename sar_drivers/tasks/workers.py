@@ -7,12 +7,14 @@ leave their workers behind when the parent is killed.
 
 import multiprocessing
 import signal
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 from typing import Generic, TypeVar
 
 from sar_drivers.files.system import IS_WINDOWS
@@ -61,7 +63,7 @@ class _Worker(Generic[T, R]):
         self.pipe, theirs = context.Pipe()
         self.item: list[T] = []  # the one under way, if any
         self.process = context.Process(target=_serve, args=(work, theirs), daemon=True)
-        with theirs:
+        with theirs, _main_hidden():
             self.process.start()
 
     def give(self, item: T) -> None:
@@ -113,3 +115,14 @@ def _ctrl_c_held_back() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A new process would run the user's script again, unless that guards against it. It needs none of it."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main

@@ -61,6 +61,8 @@ class SarBackend(BackendEntrypoint):
 
         _refuse_unknown(others)
         dropped = _names(drop_variables)
+        if "complex" in dropped:  # for a netCDF library that stores no complex numbers
+            dropped.append("cslc")
         request = Request.among(locals())
         if is_stack(filename_or_obj):
             return open_stack(filename_or_obj, request).drop_vars(dropped, errors="ignore")

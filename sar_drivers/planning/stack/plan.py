@@ -45,17 +45,25 @@ def lay_stack(products: Iterable[Product | SarError], request: Request, extent: 
     with gdal_session("the stack"), taking_notes():  # those of a hundred products would drown the warnings
         frames = _chosen(products, request, errors)
         if not frames:
-            _refuse(errors)
+            refuse(errors)
         footprints = Footprints(frames)
         passes = _each_frame(_if_near, join_passes(frames, footprints), errors)
-        _refuse(_of_another_quantity(frames))
-        _refuse(_without_overlap(passes, footprints, request, extent))
+        refuse(_of_another_quantity(frames))
+        if request.view == "cslc":
+            refuse(
+                [
+                    SarError(f"{each[1].file}: is a further frame of its pass, whose phase cannot be joined")
+                    for each in passes
+                    if each[1:]
+                ]
+            )
+        refuse(_without_overlap(passes, footprints, request, extent))
         heights = read_heights([frame for frames in passes for frame in frames])
         scenes = _each_frame(partial(lay_on_ground, heights=heights), passes, errors)
         stack = StackPlan(
             _each_frame(partial(place, geobox=map_grid(scenes, request, extent)), scenes, errors)
         )
-        _refuse(
+        refuse(
             [
                 _off_the_grid(each)
                 for each in stack.frames
@@ -119,18 +127,18 @@ def _each_frame(
                 named = error if str(file) in error.args[0] else SarError(f"{file}: {error.args[0]}")
                 (outside if isinstance(error, OutsideError) else errors).append(named)
         errors += [] if done[-1] else outside
-    _refuse(errors)
+    refuse(errors)
     return done
 
 
-def _refuse(errors: Sequence[SarError]) -> None:
+def refuse(errors: Sequence[SarError], outcome: str = "no stack was written, since") -> None:
     if len(errors) == 1:
         raise errors[0]
     if errors:
         named = [error.args[0] for error in errors[:_MOST_NAMED]]
         if more := len(errors) - len(named):
             named.append(f"and {more} more")
-        raise SarError(f"no stack was written, since {len(errors)} products do not fit: {' | '.join(named)}")
+        raise SarError(f"{outcome} {len(errors)} products do not fit: {' | '.join(named)}")
 
 
 def _of_another_quantity(frames: Sequence[Selection]) -> list[SarError]:

@@ -20,15 +20,21 @@ from sar_drivers.simulate import capella, cosmo, iceye, terrasar
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.landscape import Landscape
 from sar_drivers.simulate.measure import forest_means, meadow_mean, reflector_misses_px
+from sar_drivers.simulate.repeat import demo_pass
 from sar_drivers.simulate.terrain import write_dem
 from sar_drivers.tasks.convert import write_vrts
-from sar_drivers.tasks.demo.picture import panel
+from sar_drivers.tasks.demo.picture import drawn_panel, panel
 from sar_drivers.tasks.export import export
 from sar_drivers.tasks.geocode import geocode
+from sar_drivers.tasks.interferogram import interferogram
 from sar_drivers.tasks.stack import stack
 
 PICTURE_NAME = "demo.png"
 LATER_FOLDER = "terrasar_later"
+#: These two have true phase.
+PAIR_FOLDERS = ("pair/first", "pair/second")
+_PAIR_NAME = "pair.tif"
+_PAIR_PIXEL_M = 20.0
 _CHANGE_NAME = "change.tif"
 _NOTE_NAME = "SIMULATED.txt"
 _NOTE = "Everything here was simulated by `sar-drivers demo`, which may rewrite it.\n"
@@ -67,6 +73,7 @@ _SECOND_DATE = _Pass(
 PICTURE_LEGEND = (
     f"top: the descending pass, the same flattened, and that {_REPEAT_DAYS} days later",
     "bottom: the ascending pass, the same flattened, and the change between the dates",
+    "right: the coherence of another pair, which shows a track, and its phase, a sinking bowl",
     "yellow is layover or shadow; red has become darker, and cyan brighter",
 )
 
@@ -101,10 +108,15 @@ def run_demo(directory: Path) -> list[DemoResult]:
         for seed, (folder, write, acquisition) in enumerate((*_FIRST_DATE, _SECOND_DATE)):
             (tree / folder).mkdir()
             write(tree / folder, acquisition, seed=seed)
+        for number, name in enumerate(PAIR_FOLDERS):
+            (tree / name).mkdir(parents=True)
+            terrasar.write(tree / name, demo_pass(number))
         merge(tree, directory, [])
     with staging(directory, directory) as stage, gdal_session(directory):
         results = [_measure(directory, each, stage) for each in _FIRST_DATE]
         _stack_the_dates(directory, stage)
+        first, second = (directory / name for name in PAIR_FOLDERS)
+        interferogram(first, second, stage / _PAIR_NAME, dem=directory / "dem.tif", res=_PAIR_PIXEL_M)
         (stage / PICTURE_NAME).write_bytes(png(_picture(stage), mark("picture", directory / PICTURE_NAME)))
         put_in_place(stage / PICTURE_NAME, directory / PICTURE_NAME)
     return results
@@ -158,4 +170,7 @@ def _picture(scratch: Path) -> Array:
         [grey(each, "gamma0"), grey(each, "gamma0_terrain")] for each in (_DESCENDING, _ASCENDING)
     )
     change = panel(scratch / _CHANGE_NAME, _SCENE, [1, 2, 2])
-    return np.block([[*descending, grey(_SECOND_DATE, "gamma0_terrain")], [*ascending, change]])
+    coherence, phase = (drawn_panel(scratch / _PAIR_NAME, _SCENE, layer) for layer in ("coherence", ""))
+    return np.block(
+        [[*descending, grey(_SECOND_DATE, "gamma0_terrain"), coherence], [*ascending, change, phase]]
+    )

@@ -1,0 +1,1 @@
+"""Using the phase: dates on one grid to a fraction of a pixel, and their coherence and interferograms."""

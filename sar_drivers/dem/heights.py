@@ -19,10 +19,17 @@ from sar_drivers.raster.tile_cache import TileCache
 from sar_drivers.raster.window import Window
 
 #: No more are read into one array. A coarse map over a fine DEM needs few of all those that lie under it.
-MOST_POSTS_AT_ONCE = 1 << 22
+MOST_POSTS_AT_ONCE = 1 << 20
 _KEPT_BYTES = 32 << 20
 #: A void that runs on beyond a tile is filled from so many more posts around it.
 _VOID_RIM = 32
+
+
+def _ends(places: Floats) -> Floats:
+    """The least and the greatest. A NaN counts as 0."""
+    if np.isnan(np.min(places)):
+        places = np.nan_to_num(places)
+    return np.array([np.min(places), np.max(places)])
 
 
 def _patch_bytes(patch: Patch) -> int:
@@ -110,7 +117,7 @@ class Dem(Posts):
     def posts_around(self, row: Floats, col: Floats) -> Window:
         """What interpolation at these places needs. Those far beyond the DEM count as just beyond it."""
         row, col = (
-            np.clip(np.nan_to_num(axis), -2, size + 1)
+            np.clip(_ends(axis), -2, size + 1)
             for axis, size in zip((row, col), self.geobox.shape, strict=True)
         )
         return Window.around(row, col).grown(1).overlap(self.geobox.window.grown(2))

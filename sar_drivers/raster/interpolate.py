@@ -15,13 +15,20 @@ STRIP_SIZE = 1 << 16
 
 def bilinear(values: Array, row: Floats, col: Floats) -> Floats:
     """In double precision, and level beyond the array's edges."""
-    last_row, last_col = values.shape[0] - 1, values.shape[1] - 1
-    row = np.clip(np.nan_to_num(row), 0, last_row)
-    col = np.clip(np.nan_to_num(col), 0, last_col)
-    top, left = row.astype(int), col.astype(int)
-    bottom, right = np.minimum(top + 1, last_row), np.minimum(left + 1, last_col)
-    upper = values[top, left] + (col - left) * (values[top, right] - values[top, left])
-    lower = values[bottom, left] + (col - left) * (values[bottom, right] - values[bottom, left])
+    rows, cols = values.shape
+    # Unlike `clip`, these also turn a NaN into 0.
+    row = np.fmin(np.fmax(row, 0, dtype=float), rows - 1)
+    col = np.fmin(np.fmax(col, 0, dtype=float), cols - 1)
+    top, left = np.floor(row), np.floor(col)
+    first = (top * cols + left).astype(np.intp)
+    down, across = np.where(top < rows - 1, cols, 0), left < cols - 1
+    flat, share = values.reshape(-1), col - left
+
+    def along_row(index: Array) -> Floats:
+        near = flat.take(index)
+        return np.asarray(near + share * (flat.take(index + across) - near))
+
+    upper, lower = along_row(first), along_row(first + down)
     return np.asarray(upper + (row - top) * (lower - upper))
 
 

@@ -106,9 +106,9 @@ def _warn_of_voids(heights: DemOverview, images: Sequence[RpcBox], area: GeoBox 
         return
     if void == 1 and not filling.is_water.any():
         raise uncovered(heights.dem.shown, images)
-    # The slope between two posts rests on both.
+    # The slope between two posts rests on both, and on the next one either way.
     is_masked = filling.is_guessed.copy()
-    if overview.looks == 1:
+    for _ in range(3 if overview.looks == 1 else 0):
         is_masked[:-1] |= is_masked[1:]
         is_masked[:, :-1] |= is_masked[:, 1:]
     result = "filled level with their shores" if share(filling.is_water) == void else "filled from their rims"

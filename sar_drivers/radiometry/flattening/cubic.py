@@ -56,9 +56,7 @@ class CubicSurface:
         is_beyond = ~np.isfinite(heights)
         self._shape = heights.shape
         self._heights = _continued(heights, is_beyond).ravel()
-        is_spoiled = _among_the_next(is_beyond, 4)
-        if is_guessed is not None:  # filled heights run on smoothly, so the cubic's outer posts do no harm
-            is_spoiled[:-1, :-1] |= _among_the_next(is_guessed, 2)[1:, 1:]
+        is_spoiled = _among_the_next(is_beyond if is_guessed is None else is_beyond | is_guessed, 4)
         self.has_voids = bool(is_spoiled.any())
         self._is_spoiled = is_spoiled.ravel()
 

@@ -13,8 +13,11 @@ from sar_drivers.planning.plan import plan_selection
 from sar_drivers.planning.plans import MapPlan, Plan, without_burst
 from sar_drivers.planning.recipes import is_made_from_power
 from sar_drivers.planning.request import Request
+from sar_drivers.planning.spectrum import widest_pixel_m
 
 P = TypeVar("P", bound=Plan)
+#: On a map that is so many times too coarse, a `cslc` would skip nine samples in ten.
+_USELESS_ALIASING = 3
 
 
 def plan_variables(product: Product, request: Request) -> dict[str, Plan]:
@@ -36,11 +39,18 @@ def plan_variables(product: Product, request: Request) -> dict[str, Plan]:
     return variables_beside(amplitude)
 
 
+def _suits_cslc(plan: MapPlan) -> bool:
+    image = plan.images[0]
+    if not image.has("cslc"):
+        return False
+    return max(plan.geobox.pixel_m) <= _USELESS_ALIASING * widest_pixel_m(image, plan.geobox.crs)
+
+
 def variables_beside(plan: Plan) -> dict[str, Plan]:
     """All the views of a plan of backscatter, and then the ancillary layers."""
     is_averaged = plan.request.looks != (1, 1) or plan.request.despeckle
     views = [view for view in plan.views if not (is_averaged and view == "complex")]
-    if isinstance(plan, MapPlan) and plan.images[0].has("cslc") and not is_averaged:
+    if isinstance(plan, MapPlan) and not is_averaged and _suits_cslc(plan):
         views.append("cslc")
     return {view: _in_view(plan, view) for view in views} | _layers_beside(plan)
 

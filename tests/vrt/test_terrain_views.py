@@ -113,7 +113,7 @@ def test_both_renderers_and_every_gdal_agree(steep, tmp_path):
 
 def plan_of(scene, **fields):
     """In the image's own grid."""
-    catalogue = Catalogue.of(scene.product, request := Request(dem=str(scene.dem), **fields))
+    catalogue = Catalogue.of(scene.product, request := Request(dem=(str(scene.dem),), **fields))
     (plan,) = plan_views(catalogue, [catalogue.pick(request.view, request.layer)])
     return replace(plan, subset=make_subset(plan.image, request))
 

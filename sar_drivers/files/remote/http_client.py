@@ -17,7 +17,13 @@ from requests.structures import CaseInsensitiveDict
 
 from sar_drivers.errors import SarError, cause
 from sar_drivers.files.remote.retries import TRANSIENT_CODES, Retries, TransientError
-from sar_drivers.files.remote.settings import NO_LOGINS, Settings, gdal_setting, logins_in_force
+from sar_drivers.files.remote.settings import (
+    HEADER_FILE_SETTING,
+    NO_LOGINS,
+    Settings,
+    gdal_setting,
+    logins_in_force,
+)
 from sar_drivers.files.remote.vsicurl import NO_LOGIN, origin
 
 _MOST_REDIRECTS = 20
@@ -51,6 +57,8 @@ class HttpClient:
         )
         #: What a request has needed that GDAL does not do unless these are set.
         self._needed_settings: dict[str, str] = {}
+        if "header_file" in options:
+            self._needed_settings[HEADER_FILE_SETTING] = "YES"
         #: Where each URL last led. That is mostly a link that is signed for a while.
         self._kept_links: dict[str, str] = {}
         self._renewing = threading.Lock()

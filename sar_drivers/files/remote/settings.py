@@ -10,6 +10,8 @@ from urllib.parse import quote
 
 from sar_drivers.errors import SarError
 
+#: From GDAL 3.13, the option `header_file` may otherwise name only a file in a temporary folder.
+HEADER_FILE_SETTING = "CPL_VSIL_CURL_HEADER_FILE_KVP_ENABLED"
 #: GDAL sends these logins to every host. With these values it sends none.
 NO_LOGINS = {
     "GDAL_HTTP_BEARER": "",

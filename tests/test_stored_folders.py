@@ -9,7 +9,8 @@ import pytest
 import rasterio
 from helpers import cli
 from helpers.checks import assert_same_on_every_gdal, read, tags
-from helpers.maps import assert_same_map_on_every_gdal
+from helpers.gdals import other_gdals, read_elsewhere
+from helpers.maps import assert_same_map
 from rasterio.transform import RPCTransformer
 from rasterio.warp import transform
 
@@ -48,7 +49,12 @@ def assert_shows_the_scene(map_path, folder):
         (x,), (y,) = transform("EPSG:4326", made.crs, [lon], [lat])
         assert made.xy(rows.mean(), cols.mean()) == pytest.approx((x, y), abs=0.2 * made.res[0])
     assert np.nanmean(10 ** (values / 10)) == pytest.approx(sigma0.mean(), rel=0.05)
-    assert_same_map_on_every_gdal(map_path, rtol=1e-5)
+    for gdal in other_gdals():
+        (found,) = read_elsewhere(gdal, [map_path])
+        assert np.nanmean(10 ** (found / 10)) == pytest.approx(sigma0.mean(), rel=0.05)
+        # Before format 3, a map left the choice of its kernel to GDAL, and 3.13 chooses another.
+        if gdal != "gdal313" or int(tags(map_path)["SAR_DRIVERS_FORMAT"]) >= 3:
+            assert_same_map(found, values[None], map_path, gdal, rtol=1e-5)
 
 
 @pytest.mark.slow

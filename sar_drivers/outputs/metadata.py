@@ -11,7 +11,7 @@ from sar_drivers.model.view_tables import GAINS
 from sar_drivers.planning.images import range_runs_down
 from sar_drivers.planning.plans import MapPlan, Selection
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LUT_KEYS = {"beta0": "BETA_NOUGHT_LUT", "sigma0": "SIGMA_NOUGHT_LUT", "gamma0": "GAMMA_LUT"}
 _PROFILE_POINTS = 33
 _TERRAIN_METHOD = "lit area after Small (2011), by a sweep along each ray over a cubic DEM"

@@ -73,7 +73,8 @@ def is_our_style(path: Path) -> bool:
     content = path.read_bytes() if os.path.isfile(path) and not path.is_symlink() else b""
     if parts := _SEAL.fullmatch(content):
         return zlib.crc32(parts[1]) == int(parts[2], 16)
-    # Before version 0.2.1, the styles of VRTs had no seal.
+    # Before version 0.2.1, the styles of VRTs had no seal. Before 0.3, QGIS was to read more than it shows.
+    content = content.replace(b'maxOversampling="2"', b'maxOversampling="1"')
     rgb = tuple(map(int, bands.groups())) if (bands := _RGB.search(content)) else None
     return content in (Style(STRETCH_DB, rgb).qml, Style(_STRETCH_LINEAR, rgb).qml)
 

@@ -55,6 +55,10 @@ class VrtSource:
     offset: float = 0.0
     table: tuple[tuple[float, float], ...] = ()
 
+    def part(self, window: Rectangle) -> "VrtSource":
+        """Of a source that has the size of the dataset."""
+        return replace(self, window=window, placed_at=window)
+
     def in_two(self) -> tuple["VrtSource", ...]:
         """A whole image as its last line and the rest, which keeps GDAL from taking short cuts to it.
 
@@ -62,7 +66,7 @@ class VrtSource:
         """
         _, _, rows, cols = self.window
         parts = (rows - 1, 0, 1, cols), (0, 0, rows - 1, cols)
-        return tuple(replace(self, window=part, placed_at=part) for part in parts if part[2])
+        return tuple(self.part(part) for part in parts if part[2])
 
     @property
     def element(self) -> str:
@@ -79,6 +83,9 @@ class VrtBand:
     #: Before GDAL 3.12 the default drops the imaginary part.
     transfer_dtype: str = "Float32"
     arguments: Mapping[str, object] = field(default_factory=dict)
+    #: What it holds where no source paints, in place of `nodata`. GDAL fills that in bulk.
+    background: float | None = None
+    block_shape: Shape | None = None
 
     def in_own_type(self) -> "VrtBand":
         """A band of one source, with the same values whatever the type of the reader's buffer.
@@ -100,7 +107,9 @@ def render_vrt(
     header: Header | None = None,
     labels: Sequence[Label] = (),
     overviews: Sequence[str] = (),
+    has_unit_grid: bool = False,
 ) -> bytes:
+    """`has_unit_grid` is for those of GDAL's operations that insist on a geotransform."""
     return render(
         "dataset.vrt.j2",
         rows=shape[0],
@@ -110,6 +119,7 @@ def render_vrt(
         header=header or Header(),
         gcps=header and header.gcps and _rendered(header.gcps),
         overviews=overviews,
+        has_unit_grid=has_unit_grid,
     )
 
 

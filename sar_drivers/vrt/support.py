@@ -1,6 +1,7 @@
 """The support files of one product, gathered in memory, and the names by which VRTs reach files."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from pathlib import Path
 
 from sar_drivers.errors import SarError
@@ -43,10 +44,17 @@ class SupportFiles:
         for name, make in self._deferred.items():
             (folder / name).write_bytes(make())
 
-    def node(self, name: str, rows: int, cols: int, band: VrtBand) -> VrtSource:
+    def node(self, name: str, rows: int, cols: int, band: VrtBand, has_unit_grid: bool = False) -> VrtSource:
         """A band as a VRT of its own, for another to read."""
-        file = self.once(name, f"{name}.vrt", lambda: render_vrt((rows, cols), [band], self.from_inside))
-        return VrtSource(file, (0, 0, rows, cols))
+        return self.nodes(name, rows, cols, [band], has_unit_grid)[0]
+
+    def nodes(
+        self, name: str, rows: int, cols: int, bands: Sequence[VrtBand], has_unit_grid: bool = False
+    ) -> list[VrtSource]:
+        """Bands of one VRT share the files that they read, and what GDAL has cached of those."""
+        content = partial(render_vrt, (rows, cols), bands, self.from_inside, has_unit_grid=has_unit_grid)
+        file = self.once(name, f"{name}.vrt", content)
+        return [VrtSource(file, (0, 0, rows, cols), number) for number in range(1, len(bands) + 1)]
 
     def stretched(self, cells: TerrainCells, grid: Grid, resampling: str = "nearest") -> VrtSource:
         """Computed cells over their whole image. The file, which has their rim, is written later."""

@@ -1,6 +1,7 @@
 """What GDAL can read with the user's settings, every route of ours can. The hosts are mocks on loopback."""
 
 import os
+import re
 import shutil
 import stat
 import sys
@@ -11,7 +12,7 @@ import pytest
 import rasterio
 from helpers import assert_one_error, cli, run, tool
 from helpers.checks import assert_refused, read
-from helpers.gdals import OTHER_PYTHONS, other_python, read_elsewhere
+from helpers.gdals import OTHER_PYTHONS, ReadError, other_python, read_elsewhere
 from helpers.products import SMALL, WRITERS, assert_same_samples, files_below, simulate
 from helpers.web_server import SECRET, SIGNATURE, fail, heard, serving
 
@@ -166,7 +167,7 @@ with sar_drivers.register():
     ],
 )
 def test_options_of_vsicurl(publish, site, home, tmp_path, monkeypatch, mode, options, is_secret):
-    set_all(monkeypatch, {"no_proxy": ""})
+    set_all(monkeypatch, {"no_proxy": "", "CPL_VSIL_CURL_HEADER_FILE_KVP_ENABLED": "YES"})
     monkeypatch.chdir(home)
     url, simulated = publish(mode, "terrasar")
     name = f"/vsicurl?{options.format(host=site[1])}&url={quote(url, safe='')}"
@@ -174,6 +175,20 @@ def test_options_of_vsicurl(publish, site, home, tmp_path, monkeypatch, mode, op
     assert (stat.S_IMODE(vrt.stat().st_mode) == 0o600) == is_secret
     done = cli("check", tmp_path / "out", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.slow
+def test_gdal_3_13_reads_a_header_file_with_the_setting_that_is_named(publish, home, tmp_path, monkeypatch):
+    url, simulated = publish("key")
+    name = f"/vsicurl?header_file={quote(str(home / 'headers.txt'))}&url={quote(url, safe='')}"
+    with pytest.warns(SarWarning, match="GDAL 3.13 or later will not reach") as heard:
+        (vrt,) = sar_drivers.write_vrts(name, tmp_path / "out", views=["complex"])
+    setting = re.search(r"you set (\w+)=(\w+)", str(heard.pop(SarWarning).message))
+    monkeypatch.setenv(setting[1], "NO")  # as it is for a file outside the temporary folder
+    with pytest.raises(ReadError, match="401"):
+        read_elsewhere("gdal313", [vrt])
+    monkeypatch.setenv(*setting.groups())
+    assert_same_samples(read_elsewhere("gdal313", [vrt])[0][0], simulated)
 
 
 @pytest.mark.sweep

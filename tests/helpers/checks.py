@@ -39,8 +39,11 @@ def _schemas():
 
 def assert_valid_vrt(path):
     assert _schemas()
-    for schema in _schemas():
-        schema.assertValid(etree.parse(str(path)))
+    document = etree.parse(str(path))
+    # GDAL 3.10's schema demands open options of a pansharpened band, and 3.6's forbids them.
+    is_pansharpened = document.getroot().get("subClass") == "VRTPansharpenedDataset"
+    for schema in _schemas()[is_pansharpened:]:
+        schema.assertValid(document)
 
 
 def convert(product, directory, **options):

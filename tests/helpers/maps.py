@@ -3,14 +3,12 @@
 import numpy as np
 import rasterio
 
-from helpers.checks import assert_valid_vrt, decibels, read, tags
+from helpers.checks import assert_valid_vrt, read, tags
 from helpers.gdals import other_gdals, read_elsewhere
 from sar_drivers import geocode
 from sar_drivers.simulate.scene import Scene
 
 HILLS = Scene(height_m=900, hills_m=90)
-#: Its warper averages less than the others' where a map's pixels are one to two times the image's.
-SHARPER_GDAL = "gdal313"
 
 
 def mapped(product, path, view=None, **options):
@@ -43,26 +41,11 @@ def shift_px(values, reference):
     return np.linalg.lstsq(gradients[is_known], differences[is_known])[0]
 
 
-def assert_same_place_and_mean(power, reference):
-    assert ((power > 0) != (reference > 0)).mean() < 0.001
-    # How much of a point target's power is kept depends on where the samples fall.
-    brightest = np.maximum(power, reference)
-    is_ground = (power * reference > 0) & (brightest < 300 * np.median(reference[reference > 0]))
-    amplitudes = (np.sqrt(np.where(is_ground, each, np.nan)) for each in (power, reference))
-    assert np.abs(shift_px(*amplitudes)).max() < 0.05
-    assert abs(decibels(power[is_ground].mean() / reference[is_ground].mean())) < 0.12
-
-
 def assert_same_map(found, expected, vrt, gdal, rtol=1e-4, share=1.0):
     """The bands that another GDAL read from a lazy map, against those read here, in this share of pixels."""
-    view = tags(vrt)["SAR_VIEW"]
-    if gdal == SHARPER_GDAL and view not in ("complex", "data", "incidence"):
-        for band, reference in zip(as_power(found, view), as_power(expected, view), strict=True):
-            assert_same_place_and_mean(band, reference)
-    else:
-        floor = 1e-3 if view.endswith("_db") else 0
-        is_close = np.isclose(found, expected, rtol=rtol, atol=floor, equal_nan=True)
-        assert is_close.mean() >= share, f"{gdal}: {vrt}"
+    floor = 1e-3 if tags(vrt)["SAR_VIEW"].endswith("_db") else 0
+    is_close = np.isclose(found, expected, rtol=rtol, atol=floor, equal_nan=True)
+    assert is_close.mean() >= share, f"{gdal}: {vrt}"
 
 
 def assert_same_map_on_every_gdal(vrt, **tolerances):

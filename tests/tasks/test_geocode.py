@@ -164,13 +164,13 @@ def test_a_target_on_a_summit_of_the_vendors_geo_grid(samples, tmp_path):
 @pytest.mark.sweep
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)
 def test_amplitude_is_resampled_in_power(hilly, tmp_path, gdal):
-    power = read(mapped(hilly[0], tmp_path / "beta0.vrt", "beta0"))
-    vrt = mapped(hilly[0], tmp_path / "map.vrt", "amplitude")
+    vrts = [mapped(hilly[0], tmp_path / f"{view}.vrt", view) for view in ("amplitude", "beta0")]
     with h5py.File(hilly[0]) as file:
-        amplitude = np.sqrt(power / file["calibration_factor"][()])
-    np.testing.assert_allclose(read(vrt), amplitude, rtol=1e-4)
-    for found in read_elsewhere(gdal, [vrt, {"path": vrt, "shape": (100, 100)}]):
-        assert np.median(found[found > 0]) == pytest.approx(np.median(amplitude[amplitude > 0]), rel=0.05)
+        factor = file["calibration_factor"][()]
+    for shape in (None, (100, 100)):
+        amplitude, power = read_elsewhere(gdal, [{"path": vrt, "shape": shape} for vrt in vrts])
+        assert power.any()
+        np.testing.assert_allclose(amplitude, np.sqrt(power / factor), rtol=1e-4)
 
 
 @pytest.mark.slow

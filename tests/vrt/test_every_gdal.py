@@ -1,10 +1,9 @@
-"""Each view through each GDAL's two ways of reading, and what GDAL 3.13 makes of lazy maps."""
+"""Each view through each GDAL's two ways of reading, and what each makes of lazy maps."""
 
 import numpy as np
 import pytest
-from helpers.checks import assert_same_pixels, convert, decibels, read
-from helpers.gdals import located_values, read_elsewhere, run_program
-from helpers.maps import SHARPER_GDAL, assert_same_place_and_mean
+from helpers.checks import assert_same_pixels, convert, read
+from helpers.gdals import OTHER_PYTHONS, located_values, read_elsewhere, run_program
 from helpers.products import EVERY_KIND, FOUR_MISSIONS, written
 from helpers.relief import Surface, hills
 
@@ -59,21 +58,13 @@ def test_a_copy_and_single_pixels_in_a_complex_buffer_give_every_view(vrts, gdal
         assert_same_pixels(located, expected[:, rows, cols], vrt, "single pixels")
 
 
-def test_gdal_3_13_draws_the_demo_as_the_manual_says(demo, tmp_path):
-    """The figures are those of docs/reference/methods.md. The demo's pixels are about 2.8 m."""
-    worst = {}
-    for res in (2, 4, 5, 6):
-        figures = []
-        for mission in FOUR_MISSIONS:
-            product, dem = demo / "sar-demo" / mission, demo / "sar-demo/dem.tif"
-            vrt = sar_drivers.geocode(product, tmp_path / f"{mission}{res}.vrt", dem=dem, res=res)
-            here = read(vrt).astype(float)
-            ((there,),) = read_elsewhere(SHARPER_GDAL, [vrt])
-            assert_same_place_and_mean(there.astype(float), here)
-            is_shown = (here > 0) & (there > 0)
-            errors_db = decibels(there[is_shown] / here[is_shown])
-            whole_db = decibels(there.sum(dtype=float) / here.sum())
-            figures.append([np.percentile(np.abs(errors_db), 99), -errors_db.mean(), abs(whole_db)])
-        worst[res] = np.max(figures, axis=0)
-    assert max(*worst[2], *worst[6]) < 0.01
-    assert np.maximum(worst[4], worst[5]).round(1).tolist() == [7.5, 0.7, 0.3]
+@pytest.mark.parametrize("res", [2, 3.2, 4, 5, 6, 15])
+def test_every_gdal_draws_the_demo_alike(demo, tmp_path, res):
+    """Its pixels are about 2.8 m. At one to two times that, GDAL 3.13 would choose a kernel of its own."""
+    for mission in FOUR_MISSIONS:
+        product, dem = demo / "sar-demo" / mission, demo / "sar-demo/dem.tif"
+        vrt = sar_drivers.geocode(product, tmp_path / f"{mission}.vrt", view="sigma0_db", dem=dem, res=res)
+        here = read(vrt)
+        for gdal in OTHER_PYTHONS:
+            ((there,),) = read_elsewhere(gdal, [vrt])
+            np.testing.assert_allclose(there, here, atol=0.02, err_msg=f"{gdal}: {mission}")

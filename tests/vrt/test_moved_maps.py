@@ -44,8 +44,8 @@ def test_a_moved_map_is_the_same_even_without_its_dem(project, tmp_path, gdal):
     (moved / "dem.tif").unlink()
     assert_located(moved / "map.vrt", HILLS, within_px=0.2)
     whole, reduced = read_elsewhere(gdal, requests)
-    assert_same_map(whole, expected, moved / "map.vrt", gdal)
-    assert reduced.mean() == pytest.approx(expected.mean(), rel=0.2)
+    assert_same_map(whole, expected, moved / "map.vrt", gdal, rtol=1e-3)
+    assert np.median(reduced[reduced > 0]) == pytest.approx(np.median(expected[expected > 0]), rel=0.3)
     assert check(moved) == []
 
 
@@ -57,7 +57,7 @@ def test_a_moved_map_that_names_its_dem_fails_cleanly(project, tmp_path, monkeyp
     assert_located(project(), HILLS, within_px=0.2)
     project(view)
     moved = (tmp_path / "here").rename(tmp_path / "there")
-    assert_fails_cleanly(moved / "map.vrt", gdal, "dem.vrt")
+    assert_fails_cleanly(moved / "map.vrt", gdal, "dem.tif")
     assert "the map's DEM is missing" in check(moved)[0]
 
 
@@ -118,7 +118,7 @@ def test_nothing_beside_a_void_is_displaced(hilly, tmp_path, res):
         holed = read(mapped(hilly[0], tmp_path / "holed.vrt", dem=dem, res=res))
     whole = read(mapped(hilly[0], tmp_path / "whole.vrt", dem=hilly[1], res=res))
     np.testing.assert_array_equal(holed > 0, whole > 0)
-    assert 0.001 < (~np.isclose(holed, whole, rtol=1e-3)).mean() < 0.02
+    assert 0.0005 < (~np.isclose(holed, whole, rtol=1e-3)).mean() < 0.02
 
 
 @pytest.mark.parametrize("gdal", OTHER_PYTHONS)

@@ -1,18 +1,21 @@
 """Each view as a chain of GDAL's built-in pixel functions. Every link costs time, so chains are short."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from math import nan
+from math import isnan, nan, prod
 
 from sar_drivers.model import Area, Cartesian, Channel, Layer, Polar, Quantity
 from sar_drivers.model.pixels import PagedRaster, channels_of, may_hold_nan, sample_dtype
+from sar_drivers.pixels.valid_area.blocks import blocks_of
 from sar_drivers.pixels.valid_area.dark import dark_amplitude, dark_power
 from sar_drivers.pixels.valid_area.imaged_area import imaged_area
 from sar_drivers.planning.images import Band
-from sar_drivers.planning.recipes import Recipe, recipe_of
+from sar_drivers.planning.recipes import Recipe, is_made_from_power, recipe_of
 from sar_drivers.radiometry.flattening.layers import layer_cells, terrain_cells
-from sar_drivers.raster.window import reduced_shape
 from sar_drivers.vrt.document import VrtBand, VrtSource
+from sar_drivers.vrt.image.cells import Averager, Cells
 from sar_drivers.vrt.image.mask_tiff import mask_tiff
+from sar_drivers.vrt.image.strips import in_strips, is_large, joined, times_table
 from sar_drivers.vrt.storage import channel_source
 from sar_drivers.vrt.support import SupportFiles
 
@@ -36,19 +39,48 @@ def decibel_band(power: VrtSource) -> VrtBand:
     return VrtBand("Float32", (power,), nan, "dB", arguments={"fact": 10})
 
 
-def vrt_band(support: SupportFiles, band: Band, looks: int = 1) -> VrtBand:
-    """With `looks`, it is made from stored multilooked power of that factor."""
-    return _Chain(support, band, looks).last_link().in_own_type()
+def vrt_band(support: SupportFiles, band: Band) -> VrtBand:
+    """At full resolution."""
+    last = _Chain(support, band).last_link()
+    is_computed = last.function or last.sources[0].element != "SimpleSource" or is_made_from_power(band.view)
+    if is_computed and is_large(band.layer.shape):
+        return in_strips(support, f"{band.layer.name}_{band.view}", band.layer.shape, last.in_own_type())
+    return last.in_own_type()
+
+
+def reduced_band(support: SupportFiles, band: Band, cells: Cells) -> VrtBand:
+    """A view that is made from power has the mean of each cell, and any other one pixel of it."""
+    return _Chain(support, band, cells if is_made_from_power(band.view) else None).last_link().in_own_type()
+
+
+def quickly_averaged_area(band: Band) -> Area | None:
+    """Where a cell's mean power is that of all its samples."""
+    imaged, valid = imaged_area(band.layer), band.layer.valid_area
+    if band.recipe.is_flattened or imaged is None:
+        return None
+    return imaged & valid if valid else imaged
+
+
+def _can_be_joined(layer: Layer) -> bool:
+    """Not a remote image, of which whole blocks would fetch more than is asked for."""
+    parts = channels_of(layer.pixels)
+    are_alike = isinstance(layer.pixels, Cartesian) and all(part.dtype == "Int16" for part in parts)
+    return are_alike and is_large(layer.shape) and all(file.seeks_cheaply for file in layer.files)
 
 
 class _Chain:
-    def __init__(self, support: SupportFiles, band: Band, looks: int) -> None:
+    def __init__(
+        self, support: SupportFiles, band: Band, cells: Cells | None = None, *, is_picked: bool = False
+    ) -> None:
+        """`is_picked` is for a chain of all the pixels, of which only some lines will be read."""
         self._support = support
         self._band = band
         self._layer = band.layer
-        self._looks = looks
-        self._shape = reduced_shape(band.layer.shape, looks)
+        self._cells = cells
+        self._shape = cells.shape if cells else band.layer.shape
         self._dtype = sample_dtype(self._layer.pixels)
+        self._is_joined = _can_be_joined(self._layer) and not is_picked
+        self._suffix = f"_{cells.label}" if cells else "_picked" * (is_picked and _can_be_joined(self._layer))
         # Linear views have 0 as nodata, so a stored NaN must become 0.
         self._nan = nan if may_hold_nan(self._layer.pixels) else None
 
@@ -77,9 +109,7 @@ class _Chain:
         return channel_source(self._support, f"{layer.name}_{name}", channel, layer.rows, layer.cols, blank)
 
     def _node(self, name: str, band: VrtBand) -> VrtSource:
-        layer, looks = self._layer, self._looks
-        label = f"{layer.name}_{name}" if looks == 1 else f"{layer.name}_{name}_looks{looks}"
-        return self._support.node(label, *self._shape, band)
+        return self._support.node(f"{self._layer.name}_{name}{self._suffix}", *self._shape, band)
 
     def _table(self, name: str) -> VrtSource:
         """A name of a recipe's `times` or `minus`, stretched over the image."""
@@ -88,9 +118,10 @@ class _Chain:
 
     def _samples(self, dtype: str, nodata: float | None) -> VrtBand:
         pixels = self._layer.pixels
+        if self._is_joined:
+            return VrtBand(dtype, (self._magnitude()[0],), nodata)
         if isinstance(pixels, Cartesian):
-            parts = self._channel("i", pixels.i), self._channel("q", pixels.q)
-            return VrtBand(dtype, parts, nodata, "complex", self._dtype.removeprefix("C"))
+            return VrtBand(dtype, tuple(self._parts()), nodata, "complex", self._dtype.removeprefix("C"))
         if isinstance(pixels, Polar):
             parts = self._channel("modulus", pixels.amplitude), self._channel("phase", pixels.phase)
             return VrtBand(dtype, parts, nodata, "polar")
@@ -105,24 +136,29 @@ class _Chain:
         factors = self._node("stored", samples), self._mask("valid", self._layer.valid_area)
         return VrtBand(recipe.dtype, factors, recipe.nodata, "mul", "CFloat32", _KEEP_NODATA)
 
-    def _valid(self, name: str, source: VrtSource, dtype: str, dark: float) -> VrtSource:
-        """`source` with `dark` for its zeros inside the image, and with 0 outside the valid area.
+    def _valid(self, name: str, source: VrtSource, dtype: str, dark: float, blank: float = 0) -> VrtSource:
+        """`source` with `dark` for its zeros inside the image, and with `blank` where there is no data.
 
         Sources are painted over each other, which costs a fraction of a pixel function.
         """
-        layer, sources = self._layer, [source]
-        if imaged := imaged_area(layer):
-            is_cut_out = self._is_cut_out() and not imaged.is_whole
-            if imaged.is_whole or is_cut_out:
-                ground = replace(source, scale=0, offset=dark)  # GDAL reads nothing for a scale of 0
-            else:
-                ground = replace(self._mask("imaged", imaged), scale=dark)
-            sources = [ground, replace(source, nodata=0)]
-            if is_cut_out:  # a zoomed-out read strays beyond a region, onto samples that may hold anything
-                sources.append(replace(self._mask("imaged", imaged), nodata=1))
+        layer = self._layer
+        imaged = imaged_area(layer)
+        if not (imaged or layer.valid_area or blank):
+            return source
+        sources = [replace(source, nodata=0)]
+        if imaged:
+            outside = self._outside("imaged", imaged, blank)
+            # A zoomed-out read strays beyond a region, onto samples that may hold anything.
+            sources = [*sources, *outside] if self._is_cut_out() else [*outside, *sources]
         if layer.valid_area:
-            sources.append(replace(self._mask("valid", layer.valid_area), nodata=1))
-        return source if len(sources) == 1 else self._node(f"valid_{name}", VrtBand(dtype, tuple(sources)))
+            sources += self._outside("valid", layer.valid_area, blank)
+        background = dark * source.scale if imaged else blank
+        return self._node(f"valid_{name}", VrtBand(dtype, tuple(sources), background=background))
+
+    def _outside(self, name: str, area: Area, blank: float) -> list[VrtSource]:
+        """What paints `blank` around an area. Its mask is read only near its edge."""
+        rim = blocks_of(area, self._layer.shape).rim
+        return [replace(self._mask(name, area), nodata=1, offset=blank).part(block) for block in rim]
 
     def _is_cut_out(self) -> bool:
         """Whether the image is pieced together from regions that its imaged area follows exactly."""
@@ -142,42 +178,63 @@ class _Chain:
         pixels = self._layer.pixels
         if isinstance(pixels, Polar):
             return self._channel("modulus", pixels.amplitude), pixels.amplitude.dtype
+        if self._is_joined:
+            return joined(self._support, self._layer.name, self._shape, *self._parts()), "CInt16"
         if isinstance(pixels, Cartesian):
             # Rounding to CInt16 and back would cost as much as a further function.
             samples = self._samples("CFloat32", recipe_of(self._layer, "complex").nodata)
             return self._node("samples", samples), "CFloat32"
         return self._channel("samples", pixels), self._dtype
 
-    def _power(self) -> VrtSource:
-        if self._looks > 1:
-            return VrtSource(multilook_file(self._band, self._looks), (0, 0, *self._shape))
+    def _parts(self) -> list[VrtSource]:
+        """The real numbers whose squares add up to the power."""
+        pixels = self._layer.pixels
+        if isinstance(pixels, Cartesian):
+            return [self._channel("i", pixels.i), self._channel("q", pixels.q)]
+        source, dtype = self._magnitude()
+        if not dtype.startswith("C"):
+            return [source]
+        # These two functions copy in bulk. GDAL's `rms` of complex numbers would take twice as long.
+        parts = [VrtBand("Float32", (source,), None, part, dtype) for part in ("real", "imag")]
+        return self._support.nodes(f"{self._layer.name}_parts", *self._shape, parts)
+
+    def _power(self, constants: Sequence[str] = (), blank: float = 0) -> VrtSource:
+        """Times the tables of these names, which are constant. That takes no pass of its own."""
+        gain = prod(self._band.luts[name].constant or 1 for name in constants)
+        if self._cells:
+            return replace(self._mean_power(self._cells), scale=gain)
         source, dtype = self._magnitude()
         power = self._node("power", VrtBand("Float32", (source,), None, "intensity", dtype))
-        return self._valid("power", power, "Float32", dark_power(self._layer))
+        name = "_".join(constants or ["power"]) + "_or_nan" * isnan(blank)
+        return self._valid(name, replace(power, scale=gain), "Float32", dark_power(self._layer), blank)
+
+    def _mean_power(self, cells: Cells) -> VrtSource:
+        """Flattened, if the view is."""
+        layer, is_flattened = self._layer, self._band.recipe.is_flattened
+        if cells.stored:
+            return VrtSource(multilook_file(self._band, cells.stored), (0, 0, *cells.shape))
+        pixels = _Chain(self._support, self._band, is_picked=True)
+        averager = Averager(self._support, layer.name + "_flattened" * is_flattened, layer.shape, cells)
+        inner, rim = blocks_of(quickly_averaged_area(self._band), cells.shape)
+        sources = averager.of_parts(pixels._parts(), inner, dark_power(layer)) if inner else []
+        if rim:
+            power = pixels._power()
+            if is_flattened:
+                factors = power, *pixels._flattening()
+                power = pixels._node("power_flattened", VrtBand("Float32", factors, None, "mul"))
+            sources += averager.of_power(power, rim, self._nan is not None)
+        return averager.node("power", VrtBand("Float32", tuple(sources)))
 
     def _amplitude(self, recipe: Recipe) -> VrtBand:
-        if self._looks > 1:
+        if self._cells:
             # Rounding must not turn a dark cell into nodata.
-            power = replace(self._power(), table=() if "Float" in recipe.dtype else _AT_LEAST_ONE)
-            return VrtBand(recipe.dtype, (power,), 0, "sqrt")
+            table = () if "Float" in recipe.dtype else _AT_LEAST_ONE
+            return VrtBand(recipe.dtype, (replace(self._power(), table=table, nodata=self._nan),), 0, "sqrt")
         source, stored = self._magnitude()
         if stored.startswith("C"):
             source = self._node("amplitude", VrtBand(recipe.dtype, (source,), None, "mod", stored))
         source = self._valid("amplitude", source, recipe.dtype, dark_amplitude(self._layer, recipe.dtype))
         return VrtBand(recipe.dtype, (replace(source, nodata=self._nan),), 0)
-
-    def _factors(self, recipe: Recipe) -> tuple[VrtSource, ...]:
-        """Power, scaled by the tables that are constant, and then the other tables."""
-        power, tables = self._power(), []
-        if recipe.is_flattened and self._looks == 1:
-            tables += self._flattening()
-        for name in recipe.times:
-            lut = self._band.luts.get(name)
-            if lut and lut.constant is not None:
-                power = replace(power, scale=power.scale * lut.constant)
-            else:
-                tables.append(self._table(name))
-        return power, *tables
 
     def _flattening(self) -> list[VrtSource]:
         """The mask is a source of its own: as zeros in the factor, it would be interpolated."""
@@ -185,17 +242,31 @@ class _Chain:
         factor = self._support.stretched(terrain_cells(terrain, "factor"), grid, "bilinear")
         return [factor, self._support.stretched(terrain_cells(terrain, "valid"), grid)]
 
-    def _product(self, recipe: Recipe) -> VrtBand:
-        power, *tables = self._factors(recipe)
-        power = replace(power, nodata=self._nan)
-        if not tables:
-            return VrtBand("Float32", (power,), 0)
-        return VrtBand("Float32", (power, *tables), 0, "mul", arguments=_KEEP_NODATA)
+    def _factors(self, recipe: Recipe, blank: float = 0) -> tuple[VrtSource, ...]:
+        """Power, scaled by the tables that are constant, and then the other tables."""
+        constants = [name for name in recipe.times if self._band.luts[name].constant is not None]
+        power = self._power(constants, blank)
+        if recipe.nodata == 0:
+            power = replace(power, nodata=self._nan)
+        tables = [self._table(name) for name in recipe.times if name not in constants]
+        if recipe.is_flattened and not self._cells:
+            return power, *self._flattening(), *tables
+        if len(tables) == 1 and not self._cells and is_large(self._shape):
+            name = f"{self._layer.name}_{self._band.view}"
+            return (times_table(self._support, name, self._shape, power, *tables),)
+        return power, *tables
 
-    def _product_without_zeros(self, recipe: Recipe) -> VrtSource:
+    def _product(self, recipe: Recipe) -> VrtBand:
         factors = self._factors(recipe)
         if len(factors) == 1:
-            return replace(factors[0], nodata=0)
-        product = VrtBand("Float32", factors, None, "mul")
-        name = "_".join(recipe.times) + "_flattened" * recipe.is_flattened
-        return replace(self._node(name, product), nodata=0)
+            return VrtBand("Float32", factors, 0)
+        return VrtBand("Float32", factors, 0, "mul", arguments=_KEEP_NODATA)
+
+    def _product_without_zeros(self, recipe: Recipe) -> VrtSource:
+        # Zeros cost a pass to leave out. Only a mask, a cell or a tiny float can make one of valid power.
+        has_zeros = recipe.is_flattened or self._cells or self._nan is not None
+        product, *tables = self._factors(recipe, 0 if has_zeros else nan)
+        if tables:
+            name = "_".join(recipe.times) + "_flattened" * recipe.is_flattened
+            product = self._node(name, VrtBand("Float32", (product, *tables), None, "mul"))
+        return replace(product, nodata=0) if has_zeros else product

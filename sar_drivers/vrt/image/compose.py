@@ -1,6 +1,6 @@
 """The VRT of each view, with its overviews."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,10 +12,11 @@ from sar_drivers.outputs.manifest import SourceRecord
 from sar_drivers.outputs.ownership import mark
 from sar_drivers.planning.images import Image
 from sar_drivers.planning.plans import ImagePlan
-from sar_drivers.planning.recipes import is_made_from_power
-from sar_drivers.raster.window import Shape, overview_factors, reduced_shape
-from sar_drivers.vrt.document import VrtBand, render_vrt
-from sar_drivers.vrt.image.bands import lut_file, vrt_band
+from sar_drivers.raster.window import Shape, overview_factors
+from sar_drivers.vrt.document import VrtBand, VrtSource, render_vrt
+from sar_drivers.vrt.image.bands import lut_file, reduced_band, vrt_band
+from sar_drivers.vrt.image.cells import Cells
+from sar_drivers.vrt.image.strips import is_large, kept
 from sar_drivers.vrt.support import SupportFiles
 
 
@@ -57,25 +58,38 @@ class Composer:
         if image not in self._headers:
             self._headers[image] = self._header(plan)
         header = self._headers[image].with_items(metadata.view_metadata(plan) | mark("view", Path(name)))
-        bands = self._bands(plan, 1)
-        overviews = self._overviews(plan, bands) if plan.recipe.has_overviews else []
+        bands = [vrt_band(self._support, band) for band in image.bands(plan.view)]
+        overviews = self._overviews(plan) if plan.recipe.has_overviews else []
         labels = [band_label(layer, plan.view, self._lut_names(layer)) for layer in image.layers]
         bands = [_keeping_statistics_here(band, *image.shape) for band in bands]
         return render_vrt(image.shape, bands, self._support.from_outside, header, labels, overviews)
 
-    def _bands(self, plan: ImagePlan, looks: int) -> list[VrtBand]:
-        return [vrt_band(self._support, band, looks) for band in plan.image.bands(plan.view)]
+    def averaged(self, image: Image, view: str, cells: Cells) -> VrtSource:
+        """Adds the support files of a view in cells, for a map to be warped from."""
+        bands = [reduced_band(self._support, band, cells) for band in image.bands(view)]
+        if is_large(image.shape):
+            names = (f"{layer.name}_{view}_cells" for layer in image.layers)
+            bands = [
+                kept(self._support, name, cells.shape, band) for name, band in zip(names, bands, strict=True)
+            ]
+        file = self._add(f"{image.name}_{view}_cells.vrt", cells.shape, bands)
+        # GDAL opens a source anew for each tile of a map, and an overview only once for all.
+        blank = [VrtBand(band.dtype, ()) for band in bands]
+        holder = self._add(f"{image.name}_{view}_cells_holder.vrt", image.shape, blank, [file])
+        return VrtSource(holder, (0, 0, *cells.shape), overview_level="0only")
 
-    def _overviews(self, plan: ImagePlan, bands: list[VrtBand]) -> list[str]:
+    def _overviews(self, plan: ImagePlan) -> list[str]:
         """One file for each view and level: GDAL takes an overview's bands for those of its dataset."""
-        names = []
-        for factor in overview_factors(plan.image.shape):
-            if self._multilooked and is_made_from_power(plan.view):
-                bands = self._bands(plan, factor)
-            names.append(overview_file(plan.image, plan.view, factor))
-            shape = reduced_shape(plan.image.shape, factor)
-            self._support.files[names[-1]] = render_vrt(shape, bands, self._support.from_inside)
+        image, names = plan.image, []
+        for factor in overview_factors(image.shape):
+            cells = Cells.of_overview(image.shape, factor, self._multilooked)
+            bands = [reduced_band(self._support, band, cells) for band in image.bands(plan.view)]
+            names.append(self._add(overview_file(image, plan.view, factor), cells.shape, bands))
         return names
+
+    def _add(self, name: str, shape: Shape, bands: list[VrtBand], overviews: Sequence[str] = ()) -> str:
+        self._support.files[name] = render_vrt(shape, bands, self._support.from_inside, overviews=overviews)
+        return name
 
     def _lut_names(self, layer: Layer) -> dict[str, str]:
         return {

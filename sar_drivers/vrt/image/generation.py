@@ -5,6 +5,7 @@ A folder of views holds one, and so does the folder of a map.
 
 import json
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,18 @@ from sar_drivers._version import VERSION
 from sar_drivers.errors import warn
 from sar_drivers.files import Location
 from sar_drivers.files.relative import relative_address
+from sar_drivers.files.remote.settings import HEADER_FILE_SETTING
 from sar_drivers.files.system import IS_WINDOWS
 from sar_drivers.outputs.manifest import Manifest, SourceRecord, ViewFile, digest, support_folder
 from sar_drivers.outputs.metadata import FORMAT_VERSION
 from sar_drivers.outputs.status import reading_digest
+from sar_drivers.planning.images import Image
 from sar_drivers.planning.plans import ImagePlan
 from sar_drivers.planning.recipes import is_made_from_power
 from sar_drivers.raster.window import overview_factors
+from sar_drivers.vrt.document import VrtSource
 from sar_drivers.vrt.image.bands import multilook_file
+from sar_drivers.vrt.image.cells import Cells
 from sar_drivers.vrt.image.compose import Composer
 from sar_drivers.vrt.support import SupportFiles
 
@@ -47,9 +52,16 @@ class Generation:
         self.folder = f"support/{support_folder(directory, name).name}/{self.key}"
         self.is_private = any(file.holds_secret for file in sources)
         self._support = SupportFiles(directory, self.folder)
-        composer = Composer(self._product, self._support, sources, options["georef"], options["overviews"])
-        self.vrts = {file: composer.vrt(plan, file) for file, plan in plans.items()}
+        self._composer = Composer(
+            self._product, self._support, sources, options["georef"], options["overviews"]
+        )
+        self.vrts = {file: self._composer.vrt(plan, file) for file, plan in plans.items()}
         self._warn_about_access()
+
+    def averaged(self, image: Image, view: str, cells: Cells) -> VrtSource:
+        """Adds the view in these cells to the support files. It is named from `directory`."""
+        source = self._composer.averaged(image, view, cells)
+        return replace(source, target=f"{self.folder}/{source.target}")
 
     def write_support(self, folder: Path, reuse: Callable[[list[Path]], bool] = lambda _: False) -> None:
         """`reuse` takes costly files over from an earlier run if it can. Their names tell the DEM."""
@@ -118,4 +130,5 @@ class Generation:
             warn(f"{secret}: its signed address is written into {where}; do not share those files")
         if missing := product.main_file.missing_gdal_settings:
             settings = " ".join(f"{name}={value}" for name, value in missing.items())
-            warn(f"{product.main_file}: GDAL will not reach these pixels until you set {settings}")
+            gdal = "GDAL 3.13 or later" if list(missing) == [HEADER_FILE_SETTING] else "GDAL"
+            warn(f"{product.main_file}: {gdal} will not reach these pixels until you set {settings}")

@@ -11,25 +11,31 @@ from sar_drivers.outputs.manifest import MANIFEST_NAME, NEEDS_NAME, SourceRecord
 from sar_drivers.outputs.output import Draft
 from sar_drivers.outputs.styles import style_of
 from sar_drivers.planning.plans import ImagePlan, MapPlan
+from sar_drivers.planning.recipes import linear_view_of
 from sar_drivers.raster.window import overview_factors
 from sar_drivers.vrt.document import beside, render_vrt
 from sar_drivers.vrt.image.generation import Generation
 from sar_drivers.vrt.image.options import folder_options
 from sar_drivers.vrt.map.dem_files import DEM_NAME, write_dem
-from sar_drivers.vrt.map.levels import ImageLevels, Levels, radar_view_of
+from sar_drivers.vrt.map.levels import ImageLevels, Levels, Radars, radar_view_of
 from sar_drivers.vrt.map.mosaic import MosaicLevels
+from sar_drivers.vrt.map.reduction import map_cells
 
 
 def write_map(plan: MapPlan, draft: Draft, *, overviews: bool = False) -> None:
     # The folder holds one product and lies deep already, so its images do without that long name.
     view = radar_view_of(plan.view)
-    radars = {image: file_name(f"image_{image.name}_{view}.vrt") for image in plan.images}
-    generation = _write_images(plan, list(radars.values()), draft, overviews)
+    vrts = {image: file_name(f"image_{image.name}_{view}.vrt") for image in plan.images}
+    generation = _generation(plan, list(vrts.values()), draft, overviews)
+    radars = Radars(vrts, generation.folder, overviews)
     levels: Levels
     if len(plan.images) > 1:
-        levels = MosaicLevels(plan, draft.support, radars, generation.folder)
+        levels = MosaicLevels(plan, draft.support, radars)
     else:
-        levels = ImageLevels(plan, draft.support, radars[plan.images[0]])
+        (image,), cells = plan.images, map_cells(plan)
+        averaged = generation.averaged(image, linear_view_of(plan.view), cells) if cells else None
+        levels = ImageLevels(plan, draft.support, radars, averaged)
+    _write_images(generation, draft)
     factors = overview_factors(plan.shape) if plan.recipe.has_overviews else []
     reduced = [
         levels.add(f"view{factor}.vrt", levels.shape(factor), levels.shown(factor)) for factor in factors
@@ -44,7 +50,7 @@ def write_map(plan: MapPlan, draft: Draft, *, overviews: bool = False) -> None:
         (draft.staged_support / name).write_bytes(content)
 
 
-def _write_images(plan: MapPlan, names: list[str], draft: Draft, overviews: bool) -> Generation:
+def _generation(plan: MapPlan, names: list[str], draft: Draft, overviews: bool) -> Generation:
     """The terrain is stored only under the pixels that the map needs."""
     request = replace(plan.request, view=radar_view_of(plan.view))
     images = {
@@ -59,14 +65,16 @@ def _write_images(plan: MapPlan, names: list[str], draft: Draft, overviews: bool
     }
     sources = {file: SourceRecord.of(file, draft.support) for file in plan.product.files}
     options = folder_options(request.height_m, overviews)
-    generation = Generation(images, draft.support, plan.product.name, options, sources)
+    return Generation(images, draft.support, plan.product.name, options, sources)
+
+
+def _write_images(generation: Generation, draft: Draft) -> None:
     support = draft.staged_support / generation.folder
     support.mkdir(parents=True)
     generation.write_support(support)
     support.with_name(MANIFEST_NAME).write_bytes(generation.manifest(support).dump())
     for name, content in generation.vrts.items():
         (draft.staged_support / name).write_bytes(content)
-    return generation
 
 
 def _terrain_files(plan: MapPlan, levels: Levels, draft: Draft) -> dict[str, bytes]:

@@ -5,18 +5,21 @@ lie half an overview's pixel out of place, since it scales an RPC as if it count
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from math import log2
 from pathlib import Path
+from typing import NamedTuple
 
+from sar_drivers.planning.images import Image
 from sar_drivers.planning.plans import MapPlan
-from sar_drivers.planning.recipes import is_in_decibels, linear_view_of, recipe_of
-from sar_drivers.raster.window import Shape, overview_factors, reduced_shape
+from sar_drivers.planning.recipes import is_in_decibels, is_made_from_power, linear_view_of, recipe_of
+from sar_drivers.raster.window import Shape, Window, reduced_shape
 from sar_drivers.vrt.document import VrtBand, VrtSource, render_vrt
 from sar_drivers.vrt.image.bands import decibel_band
 from sar_drivers.vrt.map.outline import inside_outline
-from sar_drivers.vrt.map.warp import GeolocationArrays, Warp, warped_vrt
+from sar_drivers.vrt.map.reduction import source_reduction
+from sar_drivers.vrt.map.warp import OVERVIEW_BLOCK, GeolocationArrays, Warp, warped_vrt
 from sar_drivers.vrt.map.warps import WarpedTile, Warps
 
 
@@ -25,9 +28,19 @@ def radar_view_of(view: str) -> str:
     return linear_view_of(view) if is_in_decibels(view) else view
 
 
+class Radars(NamedTuple):
+    """A map's images in their own grids, as they are named from its folder."""
+
+    vrts: Mapping[Image, str]
+    #: The folder of their support files.
+    support: str
+    has_stored_overviews: bool
+
+
 class Levels(ABC):
-    def __init__(self, plan: MapPlan) -> None:
+    def __init__(self, plan: MapPlan, radars: Radars) -> None:
         self._plan = plan
+        self._radars = radars
         self._numbers = range(1, len(plan.layers) + 1)
         #: Of what is warped.
         self._linear = recipe_of(plan.images[0].layers[0], linear_view_of(plan.view))
@@ -60,16 +73,23 @@ class Levels(ABC):
     def _linear_bands(self, factor: int) -> list[VrtBand]:
         """One level of the map, in the view in which pixels are averaged."""
 
+    @abstractmethod
     def _blocked(self, warp: Warp, factor: int) -> Warp:
         """With the blocks in which this level is best warped."""
-        return warp
 
-    def _warped(self, warps: Warps, factor: int, reduction: int, bands: list[VrtBand]) -> list[VrtBand]:
-        """One level of the map, from the bands of one level of an image."""
-        shape = reduced_shape(warps.warp.source.shape, reduction)
-        if self._plan.view == "amplitude":
-            bands = self._through(_squared, f"{warps.prefix}radar{reduction}.vrt", shape, bands)
-        source = self.add(f"{warps.prefix}source{reduction}.vrt", shape, bands)
+    def _reduction(self, warp: Warp, factor: int) -> int:
+        is_averaged = is_made_from_power(self._plan.view)
+        return source_reduction(
+            warp, factor, is_averaged=is_averaged, is_stored=self._radars.has_stored_overviews
+        )
+
+    def _as_linear(self, name: str, shape: Shape, bands: list[VrtBand]) -> list[VrtBand]:
+        """From the view in which the images are read."""
+        return self._through(_squared, name, shape, bands) if self._plan.view == "amplitude" else bands
+
+    def _warped(self, warps: Warps, factor: int, shape: Shape, bands: list[VrtBand]) -> list[VrtBand]:
+        """One level of the map, from linear bands of this shape that are stretched over an image."""
+        source = self.add(f"{warps.prefix}source{factor}.vrt", shape, bands)
 
         def render(warp: Warp, terrain: str | GeolocationArrays | None) -> bytes:
             return warped_vrt(self._blocked(warp, factor), source, self._linear, len(bands), terrain)
@@ -89,33 +109,36 @@ class Levels(ABC):
 
 
 class ImageLevels(Levels):
-    def __init__(self, plan: MapPlan, folder: Path, radar: str) -> None:
-        """`folder` is where the files will lie, and `radar` the image's VRT there."""
-        super().__init__(plan)
+    def __init__(self, plan: MapPlan, folder: Path, radars: Radars, averaged: VrtSource | None) -> None:
+        """The files will lie in `folder`. `averaged` is the image in its `map_cells`, in the linear view."""
+        super().__init__(plan, radars)
+        self._averaged = averaged
         (placement,) = plan.placements
         terrain = placement.image.terrain
         warp = Warp(
             placement.image.geolocation, plan.geobox, terrain.dem if terrain else None, placement.scales
         )
-        self._radar = radar
         self.warps.append(Warps(warp, placement.extent, folder))
 
     def _linear_bands(self, factor: int) -> list[VrtBand]:
         (warps,) = self.warps
-        reduction = source_reduction(warps.warp, factor)
-        window = 0, 0, *reduced_shape(warps.warp.source.shape, reduction)
+        reduction = self._reduction(warps.warp, factor)
+        if reduction == 1 and self._averaged:
+            shape = Window(*map(int, self._averaged.window)).shape
+            return self._warped(warps, factor, shape, self._bands_of(self._averaged))
+        shape = reduced_shape(warps.warp.source.shape, reduction)
+        # Through the image's VRT, all the warped tiles share one overview, and so what GDAL has cached of it.
         level = f"{int(log2(reduction)) - 1}only" if reduction > 1 else None
-        whole = [VrtSource(self._radar, window, number, overview_level=level) for number in self._numbers]
+        (radar,) = self._radars.vrts.values()
+        bands = self._bands_of(VrtSource(radar, (0, 0, *shape), overview_level=level))
+        return self._warped(warps, factor, shape, self._as_linear(f"radar{factor}.vrt", shape, bands))
+
+    def _blocked(self, warp: Warp, factor: int) -> Warp:
+        return replace(warp, largest_block=OVERVIEW_BLOCK) if factor > 1 else warp
+
+    def _bands_of(self, whole: VrtSource) -> list[VrtBand]:
         # In two, since a VRT with one source would borrow its overviews.
-        return self._warped(
-            warps, factor, reduction, [VrtBand(self._linear.dtype, s.in_two()) for s in whole]
-        )
-
-
-def source_reduction(warp: Warp, factor: int) -> int:
-    """The image's overview for the map's. A map that is finer than the image needs a less reduced one."""
-    wanted = factor >> round(log2(max(1, *warp.scales)))
-    return max(each for each in (1, *overview_factors(warp.source.shape)) if each <= max(1, wanted))
+        return [VrtBand(self._linear.dtype, replace(whole, band=number).in_two()) for number in self._numbers]
 
 
 def _decibels(power: VrtSource) -> VrtBand:

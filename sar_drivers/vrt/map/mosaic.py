@@ -1,6 +1,6 @@
 """The bands of a mosaic: bursts are painted into swaths, which are warped and painted onto the map."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
 from pathlib import Path
@@ -10,7 +10,8 @@ from sar_drivers.planning.plans import MapPlan
 from sar_drivers.raster.window import Shape, Window, overview_factors, reduced_shape
 from sar_drivers.vrt.document import Rectangle, VrtBand, VrtSource
 from sar_drivers.vrt.image.compose import overview_file
-from sar_drivers.vrt.map.levels import Levels, radar_view_of, source_reduction
+from sar_drivers.vrt.map.levels import Levels, Radars, radar_view_of
+from sar_drivers.vrt.map.positions import SCREENFUL_PX
 from sar_drivers.vrt.map.swaths import SwathWindow, cut_swaths, swaths_of, whole_swaths
 from sar_drivers.vrt.map.warp import Warp
 from sar_drivers.vrt.map.warps import Warps
@@ -18,14 +19,12 @@ from sar_drivers.vrt.map.warps import Warps
 # GDAL keeps the files of only some ten bursts open, and with small blocks it opens each again and again.
 # Large ones pay only in an overview that a screen shows most of: elsewhere they warp what nobody sees.
 _OVERVIEW_BLOCK = 1024
-_SCREENFUL_PX = 3072
 
 
 class MosaicLevels(Levels):
-    def __init__(self, plan: MapPlan, folder: Path, radars: Mapping[Image, str], support: str) -> None:
-        """`radars` are the bursts' VRTs in `folder`, and `support` the folder of their overviews in it."""
-        super().__init__(plan)
-        self._folder, self._radars, self._support = folder, radars, support
+    def __init__(self, plan: MapPlan, folder: Path, radars: Radars) -> None:
+        super().__init__(plan, radars)
+        self._folder = folder
         self._is_complex = self._linear.dtype.startswith("C")
         if self._linear.nodata is None and not self._is_complex:
             self._linear = replace(
@@ -62,16 +61,18 @@ class MosaicLevels(Levels):
         ]
 
     def _blocked(self, warp: Warp, factor: int) -> Warp:
-        is_seen_whole = factor > 1 and max(self.shape(factor)) <= _SCREENFUL_PX
+        is_seen_whole = factor > 1 and max(self.shape(factor)) <= SCREENFUL_PX
         return replace(warp, largest_block=_OVERVIEW_BLOCK) if is_seen_whole else warp
 
     def _on_the_map(self, part: SwathWindow, factor: int) -> VrtSource:
         """Its first band, in its place on one level of the map."""
         warps = self._warps(part)
-        reduction = source_reduction(warps.warp, factor)
+        reduction = self._reduction(warps.warp, factor)
         bursts = self._burst_sources(part, reduction)
         bands = [self._band([replace(burst, band=number) for burst in bursts]) for number in self._numbers]
-        warped = self._warped(warps, factor, reduction, bands)
+        shape = reduced_shape(part.window.shape, reduction)
+        linear = self._as_linear(f"{warps.prefix}radar{factor}.vrt", shape, bands)
+        warped = self._warped(warps, factor, shape, linear)
         name = self.add(f"{warps.prefix}sheet{factor}.vrt", self.shape(factor), warped)
         extent = warps.extent_at(factor)
         return VrtSource(name, extent, placed_at=extent, resampling=self._resampling)
@@ -108,9 +109,9 @@ class MosaicLevels(Levels):
         """From a burst's overview, named directly: through the burst's VRT, GDAL would open them all."""
         factors = [each for each in overview_factors(image.shape) if each <= reduction]
         if not factors:
-            return VrtSource(self._radars[image], window)
+            return VrtSource(self._radars.vrts[image], window)
         overview = overview_file(image, radar_view_of(self._plan.view), factors[-1])
-        return VrtSource(f"{self._support}/{overview}", _on_level(window, image.shape, factors[-1]))
+        return VrtSource(f"{self._radars.support}/{overview}", _on_level(window, image.shape, factors[-1]))
 
     def _complex_band(self, swaths: Sequence[VrtSource], number: int) -> VrtBand:
         """GDAL 3.6 ignores nodata in complex sources, so I and Q are painted apart, with NaN for none."""

@@ -24,6 +24,10 @@ MOST_NODES = 8_000_000
 _MOST_POSTS = 64_000_000
 # GDAL inverts a table whenever it opens one, at 0.5 microseconds a node, so a large map is warped in tiles.
 _MOST_NODES_A_TILE = 250_000
+# A level that is only seen in parts has smaller ones. GDAL keeps too few files open for a view of all those.
+_PARTS, _LEAST_NODES_A_PART = 16, 40_000
+#: A screen shows most of a level that is no longer than this.
+SCREENFUL_PX = 3072
 _SMALLEST_TILE = 32
 # Over this much ground, a projection departs from a straight line by a millimetre.
 _LATTICE_STEP_M = 200
@@ -110,7 +114,10 @@ class PositionTables:
         else:
             nodes = block.grown(1).shifted(1, 1)
         longer = max(block.shape)
-        if nodes.size <= _MOST_NODES_A_TILE or longer <= _SMALLEST_TILE:
+        most = _MOST_NODES_A_TILE
+        if max(geobox.shape) > SCREENFUL_PX:
+            most = min(most, max(table.values[0].size // _PARTS, _LEAST_NODES_A_PART))
+        if nodes.size <= most or longer <= _SMALLEST_TILE:
             yield block, nodes
             return
         # A power of two, so that the warper's blocks lie as a reader's do.

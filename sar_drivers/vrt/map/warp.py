@@ -8,9 +8,18 @@ from sar_drivers.dem.heights import Dem
 from sar_drivers.outputs.header import Label
 from sar_drivers.outputs.templates import render
 from sar_drivers.planning.recipes import Recipe
-from sar_drivers.raster.crs import WGS84, is_geographic
+from sar_drivers.raster.crs import WGS84, is_geographic, unit_m
 from sar_drivers.raster.geobox import GeoBox, Geolocation, RpcBox
 from sar_drivers.raster.window import Shape, Window, power_of_two, reduced_shape
+
+#: The largest scale at which every GDAL averages all that lies under a pixel of the map.
+WIDENED_SCALE = 0.5
+_UNWIDENED_SCALE = 0.75
+#: A screen shows few blocks of an overview, so what they reach beyond it counts.
+OVERVIEW_BLOCK = 128
+# Speckle changes so fast that a hundredth of a pixel shows as 0.6 dB. That of an overview is averaged.
+_ERROR_PX = 2e-5
+_OVERVIEW_ERROR_PX = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +33,12 @@ class Warp:
     scales: tuple[float, float]
     #: The side of the warper's blocks, where memory allows.
     largest_block: int = 256
+    is_overview: bool = False
+
+    @property
+    def error_px(self) -> float:
+        """How far out of place an interpolated projection may put a pixel of the map."""
+        return _OVERVIEW_ERROR_PX if self.is_overview else _ERROR_PX
 
     @property
     def block(self) -> int:
@@ -41,6 +56,7 @@ class Warp:
             source=self.source.cropped(self.source.window, source_shape),
             geobox=self.geobox.cropped(self.geobox.window, reduced_shape(self.geobox.shape, factor)),
             scales=(self.scales[0] * down / factor, self.scales[1] * across / factor),
+            is_overview=factor > 1,
         )
 
 
@@ -81,11 +97,14 @@ def warped_vrt(
     nodata = recipe.nodata
     options: dict[str, object] = {"INIT_DEST": 0 if nodata is None else "NO_DATA", "UNIFIED_SRC_NODATA": "NO"}
     # GDAL would guess the width of its kernel anew for each block, and the blocks would show.
-    options |= {"YSCALE": f"{min(1, warp.scales[0]):.3g}", "XSCALE": f"{min(1, warp.scales[1]):.3g}"}
+    options |= dict(zip(("YSCALE", "XSCALE"), _kernel_scales(warp.scales), strict=True))
     if warp.dem:
         # A summit inside a block needs source pixels that the block's edges do not.
-        options |= {"SAMPLE_GRID": "YES", "SAMPLE_STEPS": max(32, warp.block // 8) + 1, "SOURCE_EXTRA": 16}
+        options |= {"SAMPLE_GRID": "YES", "SAMPLE_STEPS": max(32, warp.block // 8) + 1}
+        options["SOURCE_EXTRA"] = 8 if warp.is_overview and warp.block <= OVERVIEW_BLOCK else 16
     arrays = terrain if isinstance(terrain, GeolocationArrays) else None
+    source_crs = _source_crs(warp, arrays)
+    error_m = warp.error_px * min(warp.geobox.pixel_m)
     return render(
         "warped.vrt.j2",
         warp=warp,
@@ -93,13 +112,26 @@ def warped_vrt(
         rpc=warp.source.rpc if isinstance(warp.source, RpcBox) else None,
         dem=None if arrays else terrain,
         arrays=arrays,
-        source_crs=_source_crs(warp, arrays),
+        source_crs=source_crs,
+        source_error=f"{error_m / unit_m(source_crs):.1e}",
+        map_error=f"{error_m / unit_m(warp.geobox.crs):.1e}",
         dtype=recipe.dtype,
         nodata=nodata,
         resampling="NearestNeighbour" if recipe.resampling == "nearest" else "Bilinear",
         options=options,
         labels=[Label()] * bands,
     )
+
+
+def _kernel_scales(scales: tuple[float, float]) -> list[float]:
+    """The nearest at which every GDAL has the same kernel.
+
+    Up to 3.12 it is widened unless both scales reach 0.95, and from 3.13 only if one is 0.5 or less.
+    """
+    least = min(scales)
+    if least >= _UNWIDENED_SCALE:
+        return [1, 1]
+    return [float(f"{min(scale, WIDENED_SCALE if scale == least else 1):.3g}") for scale in scales]
 
 
 def _source_crs(warp: Warp, arrays: GeolocationArrays | None) -> str:

@@ -27,6 +27,7 @@ _PREDICATES = frozenset(
 # Libraries through which a user's own code calls ours.
 _PASSED_THROUGH = ("sar_drivers", "contextlib", "functools", "rasterio", "rioxarray", "xarray")
 _speaks_in_flags: ContextVar[bool] = ContextVar("speaks_in_flags", default=False)
+_is_unheard = ContextVar("is_unheard", default=False)
 _heard: ContextVar[tuple[list[str], ...]] = ContextVar("heard", default=())
 
 
@@ -118,6 +119,8 @@ class SarWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a SarWarning, once within each `recording` block."""
+    if _is_unheard.get():
+        return
     line, records = _one_line(message), _heard.get()
     is_new = not any(line in record for record in records)
     for record in records:
@@ -156,6 +159,16 @@ def recording_apart() -> Iterator[list[str]]:
             yield record
     finally:
         _heard.reset(token)
+
+
+@contextmanager
+def unheard() -> Iterator[None]:
+    """For work that is done a second time. Unlike a filter of warnings, it is safe among threads."""
+    token = _is_unheard.set(True)
+    try:
+        yield
+    finally:
+        _is_unheard.reset(token)
 
 
 def cause(error: BaseException) -> str:

@@ -1,6 +1,7 @@
 """Work on blocks, on all cores, with a bounded number of them in memory."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -43,3 +44,13 @@ def for_each(work: Callable[[T], object], items: Sequence[T], description: str) 
     with closing(in_order(work, items)) as done, closing(tracked(done, description, len(items))) as steps:
         for _ in steps:
             pass
+
+
+def for_each_here(work: Callable[[T], object], items: Sequence[T]) -> None:
+    """For a host's read: on all cores, unless this is one of many threads already, as under Dask."""
+    if len(items) > 1 and threading.current_thread() is threading.main_thread():
+        with closing(in_order(work, items)) as results:
+            list(results)
+        return
+    for item in items:
+        work(item)

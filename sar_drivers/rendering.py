@@ -24,12 +24,14 @@ from sar_drivers.planning.spectrum import checked_phase
 from sar_drivers.radiometry.calibrate import shown_as
 from sar_drivers.radiometry.despeckle import LeeFilter
 from sar_drivers.radiometry.speckle import equivalent_looks
-from sar_drivers.radiometry.views import view_raster
+from sar_drivers.radiometry.views import UNAVERAGED_STEP_PIXELS, view_raster
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.pyramid import Pyramid, overviews_to_one_tile, pyramids
 from sar_drivers.raster.raster import Array, Raster, keep_freed_memory
 from sar_drivers.raster.subset import Subset
-from sar_drivers.raster.window import Looks, Window
+from sar_drivers.raster.window import Looks, Shape, Window
+
+_FILTERED_BLOCK = (512, 2048)
 
 
 def render(plan: Plan, files: OpenFiles, bands: Sequence[int] | None = None) -> Raster:
@@ -51,6 +53,18 @@ def render_pyramids(plans: Sequence[Plan], scratch: Path) -> list[Pyramid]:
         linear = _linear(plans, files, None)
         bands = pyramids(linear, overviews_to_one_tile(plan.shape), scratch, activity(plan))
     return [[shown_as(level, plan.recipe) for level in levels] for levels in bands]
+
+
+def read_shape(plan: Plan, raster: Raster) -> Shape:
+    """The blocks in which a host best reads the plan's raster."""
+    if isinstance(plan, MapPlan) or plan.subset.looks != (1, 1):
+        return raster.block_shape
+    if plan.request.despeckle:
+        return _FILTERED_BLOCK
+    rows, cols = storage_chunks(plan.layers[0])
+    if cols < plan.image.shape[1]:
+        return raster.block_shape
+    return rows * max(1, UNAVERAGED_STEP_PIXELS // (rows * cols)), cols
 
 
 def result_dtype(plan: Plan) -> str:

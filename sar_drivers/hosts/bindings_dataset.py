@@ -3,11 +3,13 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 from sar_drivers.hosts.cache.holding import HeldVrt
+from sar_drivers.hosts.quick_reads import QuickReads
 from sar_drivers.hosts.vendor_metadata import merged_items
+from sar_drivers.raster.window import Shape, Window
 
 
 def as_product(dataset: Any, held: HeldVrt, open_vendors: Callable[[], Any] | None = None) -> Any:
@@ -15,6 +17,8 @@ def as_product(dataset: Any, held: HeldVrt, open_vendors: Callable[[], Any] | No
     if dataset is not None:
         dataset.__class__ = _product_class()
         dataset._held = held
+        item_of = partial(sys.modules["osgeo.gdal"].Dataset.GetMetadataItem, dataset)
+        dataset._quick = QuickReads(held, item_of, (dataset.RasterYSize, dataset.RasterXSize))
         dataset._open_vendors = open_vendors
     return dataset
 
@@ -22,6 +26,38 @@ def as_product(dataset: Any, held: HeldVrt, open_vendors: Callable[[], Any] | No
 @cache
 def _product_class() -> type:
     return type("Dataset", (_VendorsSide, sys.modules["osgeo.gdal"].Dataset), {})
+
+
+@cache
+def _band_class() -> type:
+    return type("Band", (_QuickBand, sys.modules["osgeo.gdal"].Band), {})
+
+
+def _read_quickly(quick: QuickReads, bands: list[int], size: Shape, numbers: list[Any]) -> Any:
+    """`numbers` are a window's column, row, width and height. Floats are for GDAL to interpret."""
+    col, row, cols, rows = numbers
+    window = Window(row, col, size[0] if rows is None else rows, size[1] if cols is None else cols)
+    if not all(isinstance(number, int) for number in window):
+        return None
+    values = quick.read(bands, window)
+    return values[0] if values is not None and len(bands) == 1 else values
+
+
+def _window_among(args: tuple[Any, ...], options: dict[str, Any], *sides: str) -> list[Any] | None:
+    """The arguments of `ReadAsArray`, if they are no more than a window."""
+    defaults = {"xoff": 0, "yoff": 0, **dict.fromkeys(sides)}
+    given = defaults | dict(zip(defaults, args, strict=False)) | options
+    return list(given.values()) if len(args) <= len(given) == len(defaults) else None
+
+
+class _QuickBand:
+    _quick: QuickReads
+
+    def ReadAsArray(self, *args: Any, **options: Any) -> Any:
+        band: Any = self
+        window = _window_among(args, options, "win_xsize", "win_ysize")
+        values = window and _read_quickly(self._quick, [band.GetBand() - 1], (band.YSize, band.XSize), window)
+        return super().ReadAsArray(*args, **options) if values is None else values  # type: ignore[misc]
 
 
 def _bands(dataset: Any) -> tuple[int, int, list[int]]:
@@ -33,10 +69,23 @@ class _VendorsSide:
     """Lets code that was written for the vendor's file find that file's name, driver and metadata."""
 
     _open_vendors: Callable[[], Any] | None
+    _quick: QuickReads
 
     @property
     def _vrt(self) -> Any:
         return super()
+
+    def GetRasterBand(self, number: int) -> Any:
+        if (band := self._vrt.GetRasterBand(number)) is not None:
+            band.__class__ = _band_class()
+            band._quick = self._quick
+        return band
+
+    def ReadAsArray(self, *args: Any, **options: Any) -> Any:
+        vrt, window = self._vrt, _window_among(args, options, "xsize", "ysize")
+        bands, size = list(range(vrt.RasterCount)), (vrt.RasterYSize, vrt.RasterXSize)
+        values = window and _read_quickly(self._quick, bands, size, window)
+        return vrt.ReadAsArray(*args, **options) if values is None else values
 
     @cached_property
     def _vendors(self) -> Any:

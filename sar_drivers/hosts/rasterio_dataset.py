@@ -2,21 +2,30 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
+from math import isnan
 from typing import Any
 
+import numpy as np
 import rasterio
 from rasterio.io import DatasetReader
 
 from sar_drivers.hosts.cache.holding import HeldVrt
 from sar_drivers.hosts.names import PREFIX
+from sar_drivers.hosts.quick_reads import QuickReads
 from sar_drivers.hosts.vendor_metadata import merged_items
+from sar_drivers.raster.window import Window
+
+_READ_ARGUMENTS = (
+    "indexes", "out", "window", "masked", "out_shape", "boundless", "resampling", "fill_value", "out_dtype"
+)  # fmt: skip
 
 
 def as_product(dataset: Any, held: HeldVrt, open_vendors: Callable[[], Any] | None = None) -> Any:
     """`dataset` is the open VRT. `open_vendors` opens the name that the user gave, as rasterio alone does."""
     if type(dataset) is DatasetReader:  # something else may have replaced `rasterio.open` before us
         dataset.__class__ = ProductDataset
+        dataset._quick = QuickReads(held, partial(DatasetReader.get_tag_item, dataset), dataset.shape)
     dataset._held = held
     dataset._open_vendors = open_vendors
     return dataset
@@ -35,6 +44,7 @@ class ProductDataset(DatasetReader):  # type: ignore[misc]
     """
 
     _held: HeldVrt | None
+    _quick: QuickReads | None = None
     _open_vendors: Callable[[], Any] | None
 
     name = _as_stored("name")
@@ -112,7 +122,41 @@ class ProductDataset(DatasetReader):  # type: ignore[misc]
         if options.get("boundless") and self._held:
             with DatasetReader(self._held.path) as vrt:
                 return vrt.read(*args, **options)
-        return super().read(*args, **options)
+        values = self._read_quickly(**dict(zip(_READ_ARGUMENTS, args, strict=False)), **options)
+        return super().read(*args, **options) if values is None else values
+
+    def _read_quickly(
+        self,
+        indexes: Any = None,
+        out: Any = None,
+        window: Any = None,
+        masked: bool = False,
+        out_shape: Any = None,
+        out_dtype: Any = None,
+        resampling: Any = None,
+        **others: Any,
+    ) -> Any:
+        """None for all but plain reads of whole pixels, which no `resampling` changes."""
+        asks_for_more = any(value is not None and value is not False for value in others.values())
+        if self.closed or not self._quick or asks_for_more or not set(others) <= {"boundless", "fill_value"}:
+            return None
+        is_one_band = isinstance(indexes, int)
+        bands = self.indexes if indexes is None else [indexes] if is_one_band else indexes
+        pixels = _whole_pixels(window or ((0, self.height), (0, self.width)))
+        if not (pixels and np.ndim(bands) == 1 and np.asarray(bands).dtype.kind == "i"):
+            return None
+        shape = pixels.shape if is_one_band else (len(bands), *pixels.shape)
+        if out is not None:
+            if type(out) is not np.ndarray or out.shape != shape or (out_shape, out_dtype) != (None, None):
+                return None
+        elif (out_shape is not None and tuple(out_shape) != shape) or str(out_dtype) == "complex_int16":
+            return None
+        target = out[None] if is_one_band and out is not None else out
+        values = self._quick.read([band - 1 for band in bands], pixels, target, out_dtype)
+        if values is None:
+            return None
+        values = out if out is not None else values.reshape(shape)
+        return _masked(values, self.nodata) if masked else values
 
     def read_masks(self, *args: Any, **options: Any) -> Any:
         if options.get("boundless") and self._held:
@@ -124,4 +168,24 @@ class ProductDataset(DatasetReader):  # type: ignore[misc]
         super().close()
         if vendors := self.__dict__.get("_vendors"):
             vendors.close()
-        self._held = None
+        if self._quick:
+            self._quick.close()
+        self._held = self._quick = None
+
+
+def _whole_pixels(window: Any) -> Window | None:
+    """None also for what rasterio would have to interpret, such as an open or a negative end."""
+    try:
+        spans = np.array(window.toranges() if hasattr(window, "toranges") else window, float).reshape(4)
+    except (TypeError, ValueError):
+        return None
+    is_plain = np.isfinite(spans).all() and (spans >= 0).all() and not (spans % 1).any()
+    return Window.of_edges(*spans) if is_plain else None
+
+
+def _masked(values: Any, nodata: float | None) -> Any:
+    if nodata is None:
+        return np.ma.array(values)
+    # GDAL looks at the real part alone.
+    is_blank = np.isnan(values.real) if isnan(nodata) else values.real == nodata
+    return np.ma.array(values, mask=is_blank, fill_value=nodata)

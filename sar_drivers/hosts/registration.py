@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
@@ -22,6 +22,7 @@ from sar_drivers.hosts.native import RasterLibrary, open_natively, open_with_opt
 from sar_drivers.hosts.open_options import OPEN_OPTIONS
 
 _NO_OPEN_OPTIONS = ("sharing", "thread_safe")
+_NAMES_OF_FLAGS = ("nOpenFlags", "flags", "access")
 _lock = RLock()
 #: What each function was before it was replaced. It stays known: others may still hold our replacement.
 _originals: dict[str, Callable[..., Any]] = {"open": rasterio.open}
@@ -169,21 +170,27 @@ def _is_hdf5(driver: str) -> bool:
     return driver in ("HDF5", "netCDF")
 
 
-def open_with_gdal(path: Any, access: int = 0) -> Any:
-    original = _originals["Open"]
-    if (name := _path_of(path)) is None or access:
-        return original(path, access)
-    return _open_with_bindings(name, lambda target: original(path if target is name else target), original)
+def open_with_gdal(path: Any = None, *args: Any, **options: Any) -> Any:
+    """From GDAL 3.14 it takes all that `OpenEx` does. Before, it takes only the flag for updating."""
+    return _open_raster(_originals["Open"], path, args, options)
 
 
-def open_ex_with_gdal(path: Any = None, nOpenFlags: int = 0, *args: Any, **options: Any) -> Any:
+def open_ex_with_gdal(path: Any = None, *args: Any, **options: Any) -> Any:
+    return _open_raster(_originals["OpenEx"], path, args, options)
+
+
+def _open_raster(
+    original: Callable[..., Any], path: Any, args: Sequence[Any], options: dict[str, Any]
+) -> Any:
+    gdal = sys.modules["osgeo.gdal"]
     path = options.pop("utf8_path", path)  # its name in older bindings
-    original, gdal = _originals["OpenEx"], sys.modules["osgeo.gdal"]
-    kinds = nOpenFlags & (gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_GNM | gdal.OF_MULTIDIM_RASTER)
+    named = [options.pop(name) for name in _NAMES_OF_FLAGS if name in options]
+    flags, *args = [*named, *args] or [0]
+    kinds = flags & (gdal.OF_RASTER | gdal.OF_VECTOR | gdal.OF_GNM | gdal.OF_MULTIDIM_RASTER)
     wants_raster = not kinds or (kinds & gdal.OF_RASTER and not kinds & gdal.OF_MULTIDIM_RASTER)
     drivers = args[0] if args else options.get("allowed_drivers")
-    if (name := _path_of(path)) is None or nOpenFlags & gdal.OF_UPDATE or not wants_raster or drivers:
-        return original(path, nOpenFlags, *args, **options)
+    if (name := _path_of(path)) is None or flags & gdal.OF_UPDATE or not wants_raster or drivers:
+        return original(path, flags, *args, **options)
     given = (args[1] if len(args) > 1 else options.get("open_options")) or []
     pairs = given.items() if isinstance(given, dict) else (text.partition("=")[::2] for text in given)
     open_options = {key.upper(): str(value) for key, value in pairs}
@@ -191,16 +198,15 @@ def open_ex_with_gdal(path: Any = None, nOpenFlags: int = 0, *args: Any, **optio
     others = [f"{key}={value}" for key, value in open_options.items() if key not in ours]
 
     def plainly(target: str) -> Any:
-        return original(path if target is name else target, nOpenFlags, *args, **options)
+        return original(path if target is name else target, flags, *args, **options)
 
     if others and not ours:  # they are meant for the driver that GDAL would choose
         with suppress(RuntimeError):
             dataset = _quietly(plainly, name)
             if dataset is not None and not _is_hdf5(dataset.GetDriver().ShortName):
                 return dataset
-    return _open_with_bindings(
-        name, plainly, lambda vrt: original(vrt, nOpenFlags, open_options=others), ours
-    )
+    for_vrt = {"open_options": others} if others else {}
+    return _open_with_bindings(name, plainly, lambda vrt: original(vrt, flags, **for_vrt), ours)
 
 
 def _quietly(open_file: Callable[[str], Any], name: str) -> Any:
@@ -216,7 +222,7 @@ def _open_with_bindings(
     name: str,
     plainly: Callable[[str], Any],
     open_vrt: Callable[[str], Any],
-    ours: Mapping[str, str] | None = None,
+    ours: Mapping[str, str],
 ) -> Any:
     gdal = sys.modules["osgeo.gdal"]
 

@@ -32,12 +32,16 @@ def sample_reader(pixels: Pixels, files: OpenFiles, blank: float = 0) -> Reader:
     read_parts = parts_reader(pixels, files, blank)
 
     def read(block: Window) -> Array:
-        numbers = [part[..., index] for part in read_parts(block) for index in range(part.shape[2])]
-        if len(numbers) == 1:
-            return numbers[0]
-        samples = np.empty(numbers[0].shape, np.result_type(numbers[0], np.complex64))
-        samples.real, samples.imag = numbers
-        return samples
+        first, *others = read_parts(block)
+        if not others and first.shape[2] == 1:
+            return first[..., 0]
+        floats = np.result_type(first, np.float32)
+        if others:
+            pairs = np.empty((*block.shape, 2), floats)
+            pairs[..., :1], pairs[..., 1:] = first, others[0]
+        else:
+            pairs = np.ascontiguousarray(first, floats)
+        return pairs.view(np.result_type(floats, np.complex64))[..., 0]
 
     return read
 

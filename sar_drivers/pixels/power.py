@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sar_drivers.model import Layer, Polar, Quantity
+from sar_drivers.model import Cartesian, Layer, Polar, Quantity
 from sar_drivers.pixels.decode import parts_reader, sample_reader
 from sar_drivers.pixels.stored import OpenFiles
 from sar_drivers.pixels.valid_area.dark import dark_amplitude, dark_power
@@ -72,6 +72,21 @@ def read_complex(layer: Layer, files: OpenFiles) -> Raster:
         return samples
 
     return read_samples(layer, files, "CFloat32").then(mark, nodata=np.nan, domain="none")
+
+
+def is_plain_cartesian(layer: Layer) -> bool:
+    """Whether its samples are just its I and Q, with nothing masked."""
+    return isinstance(layer.pixels, Cartesian) and not (
+        layer.valid_area or isinstance(layer.meaning, Quantity)
+    )
+
+
+def paste_samples(layer: Layer, files: OpenFiles, outer: Window, target: Array, block: Window) -> None:
+    """Those of a block of a plain Cartesian layer, straight into the complex array of a larger window."""
+    assert isinstance(layer.pixels, Cartesian)
+    parts = parts_reader(layer.pixels, files)(block)
+    samples = target[block.slices_in(outer)]
+    samples.real, samples.imag = parts[0][..., 0], parts[-1][..., -1]
 
 
 def _keep_valid(layer: Layer, block: Window, values: Array, dark: float | None) -> Array:

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import rasterio
+from rasterio.io import DatasetReader
 
 from sar_drivers.errors import SarError, cause
 from sar_drivers.model import DriverRaster, Hdf5Raster, Layer, PagedRaster, Storage
@@ -102,7 +103,8 @@ def _driver_reader(raster: DriverRaster, bands: Sequence[int]) -> Iterator[Reade
     # Filtering warnings is not safe in two threads at once.
     with gdal_errors(raster.file, settings), STREAM_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        dataset = rasterio.open(raster.file.gdal_name, sharing=False)
+        # Not `rasterio.open`, which after `register()` would give the product for its file.
+        dataset = DatasetReader(raster.file.gdal_name, sharing=False)
 
     def read(block: Window) -> Array:
         with gdal_errors(raster.file, settings):

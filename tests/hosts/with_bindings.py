@@ -5,9 +5,11 @@ import struct
 import sys
 import warnings
 
+import numpy as np
 from osgeo import gdal
 
 import sar_drivers
+from sar_drivers.hosts import quick_reads
 
 warnings.filterwarnings("ignore", ".*tells no terrain height")
 products, plain, found = json.load(sys.stdin), sys.argv[1], {}
@@ -43,6 +45,14 @@ with sar_drivers.register():
     hdf5s = originals[0](products["iceye"]).GetSubDatasets()
     assert gdal.Open(products["iceye"]).GetSubDatasets()[: len(hdf5s)] == hdf5s != []
 
+    quick_reads._LEAST_PIXELS = 1
+    sigma0 = gdal.Open(f"SAR:sigma0::{products['iceye']}")
+    by_gdal = np.frombuffer(sigma0.ReadRaster(), "f4").reshape(sigma0.RasterYSize, -1)
+    np.testing.assert_allclose(sigma0.ReadAsArray(), by_gdal, rtol=2e-6)
+    part = sigma0.GetRasterBand(1).ReadAsArray(5, 7, win_xsize=30, win_ysize=20)
+    np.testing.assert_allclose(part, by_gdal[7:27, 5:35], rtol=2e-6)
+    assert quick_reads._planned.cache_info()[:2] == (1, 1)
+
     gdal.PushErrorHandler("CPLQuietErrorHandler")
     assert gdal.Open(f"SAR:nesz::{products['cosmo']}") is None
     assert "annotates no noise" in gdal.GetLastErrorMsg()
@@ -55,4 +65,11 @@ with sar_drivers.register():
     else:
         raise AssertionError("no exception")
 assert (gdal.Open, gdal.OpenEx) == originals
+
+gdal.Open = gdal.OpenEx  # as from GDAL 3.14
+with sar_drivers.register():
+    beta0 = gdal.Open(products["cosmo"], gdal.OF_RASTER, open_options=["VIEW=beta0"])
+    assert beta0.GetMetadataItem("SAR_VIEW") == "beta0"
+    assert gdal.Open(products["cosmo"], gdal.OF_MULTIDIM_RASTER).GetDriver().ShortName == "HDF5"
+    assert gdal.Open(products["capella"], allowed_drivers=["GTiff"]).GetMetadataItem("SAR_VIEW") is None
 print(json.dumps(found))

@@ -93,3 +93,11 @@ class Entry(NamedTuple):
         for warning in warnings:
             warn(warning)
         return vrt
+
+    def stamps(self) -> dict[str, str]:
+        """Of the files that the VRT was made from, by their addresses. None are known of a damaged entry."""
+        try:
+            with open(os.path.join(self.folder, RECORD_NAME), "rb") as file:
+                return dict(json.loads(file.read())["stamps"])
+        except (OSError, ValueError, KeyError, TypeError):
+            return {}

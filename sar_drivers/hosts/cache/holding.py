@@ -15,6 +15,9 @@ class HeldVrt(NamedTuple):
     path: str
     #: The VRT's files stay for as long as this is referred to.
     lease: Lease | None
+    entry: Entry
+    #: Of the files that it was made from, as they were then.
+    stamps: dict[str, str]
 
 
 def cached_vrt(name: DatasetName, *, listing: bool = False, grid: "Request | None" = None) -> str:
@@ -35,7 +38,7 @@ def hold(entry: Entry) -> HeldVrt:
         return held
     from sar_drivers.hosts.cache.fill import fill
 
-    return HeldVrt(*fill(entry))
+    return HeldVrt(*fill(entry), entry, entry.stamps())
 
 
 def hold_if_made(entry: Entry) -> HeldVrt | None:
@@ -43,4 +46,4 @@ def hold_if_made(entry: Entry) -> HeldVrt | None:
         return None
     taken = lease(entry.folder)  # first, so that what is found cannot go
     path = entry.lookup()
-    return HeldVrt(path, taken) if path else None
+    return HeldVrt(path, taken, entry, entry.stamps()) if path else None

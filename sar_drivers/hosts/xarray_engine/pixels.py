@@ -1,8 +1,7 @@
 """A variable's pixels, for any index, from the blocks that hold them."""
 
-import threading
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import replace
 from itertools import pairwise, product
@@ -16,17 +15,15 @@ from xarray.core import indexing
 
 from sar_drivers.hosts.xarray_engine.source import Source
 from sar_drivers.model import Quantity
-from sar_drivers.parallel import in_order
+from sar_drivers.parallel import for_each_here
 from sar_drivers.pixels.stored import OpenFiles, storage_chunks
 from sar_drivers.planning.plans import MapPlan, Plan
-from sar_drivers.radiometry.views import UNAVERAGED_STEP_PIXELS
 from sar_drivers.raster.raster import Array, Raster, numpy_dtype
 from sar_drivers.raster.window import Shape, Window
-from sar_drivers.rendering import render_joined, result_dtype
+from sar_drivers.rendering import read_shape, render_joined, result_dtype
 
 # Within so many pixels of a map, a second read costs more than the pixels between.
 _MAP_GRAIN = 64
-_FILTERED_BLOCK = (512, 2048)
 _KEY_ITEM = "source_key"
 
 
@@ -124,7 +121,7 @@ class RasterPixels(LazyPixels):
         with self.opened(wanted) as raster:
             axes = zip((rows, cols), raster.block_shape, self.grain, strict=True)
             down, across = (list(_runs(*axis)) for axis in axes)
-            _for_each(fill, list(product(down, across)))
+            for_each_here(fill, list(product(down, across)))
         return values
 
     def points(self, *indices: Array) -> Array:
@@ -141,7 +138,7 @@ class RasterPixels(LazyPixels):
         places = rows // height * self.shape[-1] + cols // width
         order = np.argsort(places, kind="stable")
         with self.opened(wanted.tolist()) as raster:
-            _for_each(fill, np.split(order, np.flatnonzero(np.diff(places[order])) + 1))
+            for_each_here(fill, np.split(order, np.flatnonzero(np.diff(places[order])) + 1))
         return values
 
     def _with_nan(self, rendered: Array) -> Array:
@@ -172,7 +169,7 @@ class ViewPixels(RasterPixels):
         plans = self._source.about_to_read(self._name)
         with closing(OpenFiles()) as files:
             raster = render_joined(plans, files, bands)
-            yield replace(raster, block_shape=_block_shape(plans[0], raster))
+            yield replace(raster, block_shape=read_shape(plans[0], raster))
 
 
 def _grain(plan: Plan) -> Shape:
@@ -183,17 +180,6 @@ def _grain(plan: Plan) -> Shape:
     return max(least, rows // plan.subset.looks.rows), max(least, cols // plan.subset.looks.cols)
 
 
-def _block_shape(plan: Plan, raster: Raster) -> tuple[int, int]:
-    if isinstance(plan, MapPlan) or plan.subset.looks != (1, 1):
-        return raster.block_shape
-    if plan.request.despeckle:
-        return _FILTERED_BLOCK
-    rows, cols = storage_chunks(plan.layers[0])
-    if cols < plan.image.shape[1]:
-        return raster.block_shape
-    return rows * max(1, UNAVERAGED_STEP_PIXELS // (rows * cols)), cols
-
-
 def _runs(indices: Array, block: int, grain: int) -> Iterator[_Run]:
     """A run ends with its block, and before a grain in which no index lies."""
     is_last = (np.diff(indices // block) > 0) | (np.diff(indices // grain) > 1)
@@ -202,13 +188,3 @@ def _runs(indices: Array, block: int, grain: int) -> Iterator[_Run]:
         is_whole = (np.diff(offsets) == 1).all()
         taken = slice(None) if is_whole else offsets
         yield _Run(int(indices[start]), int(offsets[-1]) + 1, taken, slice(start, stop))
-
-
-def _for_each(work: Callable[[Any], None], items: Sequence[Any]) -> None:
-    """On all cores, unless this is one of many threads already, as under Dask."""
-    if len(items) > 1 and threading.current_thread() is threading.main_thread():
-        with closing(in_order(work, items)) as results:
-            list(results)
-        return
-    for item in items:
-        work(item)

@@ -1,12 +1,16 @@
 """Timing a process or a task inside one, and printing a row of the table."""
 
+import io
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
+import numpy as np
+import rasterio
 import scenes
 
 #: The FOLDER of `run.py`.
@@ -21,13 +25,14 @@ ENVIRONMENT = os.environ | {
     "QT_QPA_PLATFORM": "offscreen",
     "no_proxy": "127.0.0.1",
 }
+_EARLIER_COMMIT = "15e8041"
 
 # A child's peak memory starts from its parent's, so the parent must be small.
 LAUNCHER = """
 import os, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
-print("", time.perf_counter() - start, usage.ru_maxrss)
+print("", usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss)
 sys.exit(bool(status))
 """
 
@@ -64,13 +69,14 @@ def inside(*arguments, python=sys.executable, repeats=3):
 
 def row(task, mission, ours, peer, theirs, memory=None, unit="s"):
     scale = 1000 if unit == "ms" else 1
+    places = 0 if unit == "MiB" else 2
     held = f", {memory} MiB" if memory else ""
     cells = (
         task,
         NAMES.get(mission, mission),
-        f"{ours * scale:.2f} {unit}{held}",
+        f"{ours * scale:.{places}f} {unit}{held}",
         peer,
-        f"{theirs * scale:.2f} {unit}",
+        f"{theirs * scale:.{places}f} {unit}",
     )
     print("|", " | ".join(cells), f"| {ours / theirs:.2f} |", flush=True)
 
@@ -83,8 +89,52 @@ def has(*command):
 
 
 def full_size():
-    return [(mission, scenes.full_size(ROOT, mission)) for mission in NAMES]
+    """Those of the missions that the command line names, or else all."""
+    missions = [mission for mission in NAMES if mission in sys.argv[2:]] or NAMES
+    return [(mission, scenes.full_size(ROOT, mission)) for mission in missions]
 
 
 def view(product, name):
     return output(*OURS, "path", product, "--view", name)
+
+
+def earlier_release():
+    """The command line of version 0.2, which is taken from the project's history."""
+    folder = ROOT / "release-0.2"
+    if not folder.exists():
+        parts = _EARLIER_COMMIT, "sar_drivers", "vrt_templates"
+        packed = subprocess.check_output(["git", "archive", *parts], cwd=READERS.parents[1])
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(folder, filter="data")
+    return "env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "sar_drivers"
+
+
+def cpu_seconds(*command):
+    """Of one run, on all its threads."""
+    return float(output(sys.executable, "-S", "-c", LAUNCHER, *command).split()[-3])
+
+
+def in_turns(*readers):
+    """The CPU seconds of tasks of `readers.py`, each in its own process.
+
+    They take turns at each step, so that all meet the same changes in the machine's speed.
+    """
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "env": ENVIRONMENT}
+    running = [subprocess.Popen([python, READERS, *map(str, task)], **pipes) for python, *task in readers]
+    answers = [each.stdout.readline() for each in running]
+    while "\n" in answers:
+        for number, each in enumerate(running):
+            if answers[number] == "\n":
+                print(file=each.stdin, flush=True)
+                answers[number] = each.stdout.readline()
+    for each in running:
+        each.communicate()
+    return list(map(float, answers))
+
+
+def mean_difference_db(first, second):
+    """Of the mean power of two maps, where both have data."""
+    with rasterio.open(first) as one, rasterio.open(second) as other:
+        powers = one.read(1), other.read(1)
+    is_shown = (powers[0] > 0) & (powers[1] > 0)
+    return 10 * np.log10(np.divide(*(power[is_shown].mean(dtype=float) for power in powers)))

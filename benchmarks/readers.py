@@ -81,6 +81,97 @@ def sigma0(mission, path):
         calibrated(read(window), shape[1])
 
 
+def gdal_version():
+    try:
+        from osgeo import gdal
+    except ImportError:
+        import rasterio
+
+        return rasterio.__gdal_version__
+    return gdal.__version__
+
+
+def at_once(vrt, copy=None):
+    import rasterio
+
+    with rasterio.open(vrt) as dataset:
+        values = dataset.read()
+    if copy:
+        with rasterio.open(copy, "w", "GTiff", *values.shape[::-1], dtype=values.dtype) as tiff:
+            tiff.write(values)
+
+
+# A task whose name ends in `_steps` first loads its libraries, and then yields before each timed step.
+def vrt_steps(path, part="1"):
+    """`part` is 4 for the first quarter."""
+    gdal_version()
+    yield
+    shape, read = through_gdal(path)
+    for window in strips((shape[0] // int(part), shape[1])):
+        read(window)
+        yield
+
+
+def script_steps(mission, path, view):
+    direct(mission, path)
+    yield
+    shape, read = direct(mission, path)
+    for window in strips(shape):
+        parts = read(window)
+        if view == "complex":
+            samples = np.empty(parts[0].shape, np.complex64)
+            samples.real, samples.imag = parts
+        else:
+            calibrated(parts, shape[1])
+        yield
+
+
+def opened_steps(path, view):
+    import h5py  # noqa: F401
+
+    import sar_drivers.hosts.opening
+    import sar_drivers.planning.plan
+    import sar_drivers.rendering
+
+    yield
+    with sar_drivers.open(path, view) as image:
+        for down, across in strips(image.shape):
+            image.read(1, window=((down.start, down.stop), (across.start, across.stop)))
+            yield
+
+
+def zoom_steps(path, frame, pictures):
+    """QGIS paints all that the raster `frame` covers, and then a third and a tenth of its width."""
+    from qgis import core
+
+    application = core.QgsApplication([], False)
+    application.initQgis()
+    from osgeo import gdal
+
+    bounds = gdal.Info(frame, format="json")["cornerCoordinates"]
+    yield
+    layer = core.QgsRasterLayer(path, "map")
+    for zoom in (1, 3, 10):
+        extent = core.QgsRectangle(*bounds["lowerLeft"], *bounds["upperRight"])
+        extent.scale(1 / zoom)
+        painted(layer, extent).save(f"{pictures}_{zoom}.png", quality=100)
+        yield
+
+
+def take_turns(steps):
+    """Before each step it writes an empty line, and waits for one."""
+    next(steps)
+    seconds, is_done = 0, False
+    while not is_done:
+        print(flush=True)
+        sys.stdin.readline()
+        start = time.process_time()
+        is_done = next(steps, True)
+        seconds += time.process_time() - start
+    print(seconds, flush=True)
+    os._exit(0)  # QGIS can crash on the way out
+
+
 def through_xarray(path, how):
     """All of sigma0: in the script's strips, as one array, or in Dask's chunks, each of which is dropped."""
     import dask.array
@@ -140,23 +231,32 @@ def opens(*names):
     return [float(np.median(each)) for each in times.values()]
 
 
-def paint(vrt, picture):
-    """The first paint of the whole scene by QGIS, in UTM."""
+def painted(layer, extent=None):
+    """By QGIS, in UTM. The default is all of the layer."""
     from qgis import core
     from qgis.PyQt.QtCore import QSize
+    from qgis.PyQt.QtGui import QColor
+
+    settings = core.QgsMapSettings()
+    settings.setLayers([layer])
+    settings.setDestinationCrs(core.QgsCoordinateReferenceSystem("EPSG:32632"))
+    settings.setOutputSize(QSize(1000, 800))
+    settings.setBackgroundColor(QColor(0, 0, 0, 0))
+    settings.setExtent(extent or settings.fullExtent())
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    return job.renderedImage()
+
+
+def paint(vrt, picture):
+    """The first paint of the whole scene."""
+    from qgis import core
 
     application = core.QgsApplication([], False)
     application.initQgis()
     start = time.perf_counter()
-    layer, settings = core.QgsRasterLayer(vrt, "scene"), core.QgsMapSettings()
-    settings.setLayers([layer])
-    settings.setDestinationCrs(core.QgsCoordinateReferenceSystem("EPSG:32632"))
-    settings.setOutputSize(QSize(1000, 800))
-    settings.setExtent(settings.fullExtent())
-    job = core.QgsMapRendererSequentialJob(settings)
-    job.start()
-    job.waitForFinished()
-    job.renderedImage().save(picture)
+    painted(core.QgsRasterLayer(vrt, "scene")).save(picture)
     print(time.perf_counter() - start, flush=True)
     os._exit(0)  # QGIS can crash on the way out
 
@@ -164,6 +264,8 @@ def paint(vrt, picture):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     task, arguments = globals()[sys.argv[1]], sys.argv[2:]
+    if task.__name__.endswith("_steps"):
+        take_turns(task(*arguments))
     if task in (whole, windows, sigma0):
         opened(*arguments[:2])  # the libraries load outside the clock
     started = time.perf_counter()

@@ -1,6 +1,6 @@
 """Prints one Markdown table: each task beside its peer, measured in the same run.
 
-    run.py FOLDER [GROUP...]
+    run.py FOLDER [GROUP...] [MISSION...]
 
 FOLDER keeps the scenes, about 15 GB. A row whose peer is not installed is left out, with a note.
 """
@@ -8,14 +8,20 @@ FOLDER keeps the scenes, about 15 GB. A row whose peer is not installed is left 
 import shutil
 import sys
 
-from groups import images, maps, opening
+from groups import images, maps, opening, peer, vrts
 from measuring import SCRATCH, clear
 
 GROUPS = (
     opening.convert,
     opening.real_annotation,
     images.read,
-    images.calibrate,
+    vrts.stock,
+    vrts.other_gdals,
+    vrts.memory,
+    vrts.opened,
+    vrts.lazy_maps,
+    vrts.zooming,
+    peer.isce3,
     images.xarray,
     images.export,
     maps.maps,

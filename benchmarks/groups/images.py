@@ -1,6 +1,5 @@
 """Reading, calibrating and drawing an image in its own geometry."""
 
-import os
 import re
 import shutil
 import sys
@@ -40,23 +39,6 @@ def read():
     for mission, product in full_size():
         ours, theirs = inside("windows", "vrt", view(product, "complex")), inside("windows", mission, product)
         row("Read 512 x 512", mission, ours / 100, DIRECT[mission], theirs / 100, unit="ms")
-
-
-def calibrate():
-    others = {"3.6": SYSTEM_PYTHON, "3.12": os.environ.get("SAR_DRIVERS_NEWEST_PYTHON", "python3.12")}
-    for mission, product in full_size():
-        vrt, theirs = view(product, "sigma0"), inside("sigma0", mission, product)
-        row(
-            "Read all of `sigma0`",
-            mission,
-            inside("whole", "vrt", vrt, repeats=2),
-            f"{DIRECT[mission]} + numpy",
-            theirs,
-        )
-        for version, python in others.items() if mission in ("cosmo", "terrasar") else ():
-            if has(python, READERS, "windows", "vrt", vrt):
-                ours = inside("whole", "vrt", vrt, python=python, repeats=2)
-                row(f"The same, GDAL {version}", mission, ours, f"{DIRECT[mission]} + numpy", theirs)
 
 
 def xarray():

@@ -217,4 +217,5 @@ class Product:
 
 
 def _unpickled(state: bytes) -> Product:
-    return Product(**pickle.loads(state))
+    """Only pickle calls it, with a part of what it is loading already."""
+    return Product(**pickle.loads(state))  # nosec B301

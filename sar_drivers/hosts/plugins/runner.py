@@ -1,7 +1,7 @@
 """What the QGIS plugin runs: one line of JSON in, lines of JSON events out.
 
 The request names a `task` of `runner_tasks.TASKS`. The events are `started`, then any of `step`, `progress`,
-`sources`, `terrain`, `note` and `warning`, then `result` or `error`. Closing the input cancels the
+`sources`, `pinned`, `terrain`, `note` and `warning`, then `result` or `error`. Closing the input cancels the
 task. Installed plugins depend on this, so it can only grow.
 """
 
@@ -79,6 +79,7 @@ def _answer(request: dict[str, Any], events: _Events) -> None:
             products=request.get("products", []),
             output=request.get("output", ""),
             options=request.get("options", {}),
+            proj_folders=request.get("proj_folders", []),
             tell=events.send_paths,
         )
         with recording() as heard, progress.taking_notes() as notes:

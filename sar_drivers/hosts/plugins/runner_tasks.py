@@ -6,27 +6,22 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from lxml import etree
-
 import sar_drivers
 from sar_drivers._version import VERSION
-from sar_drivers.errors import SarError, point_first
+from sar_drivers.dem.names import GEOID_FILES
+from sar_drivers.errors import NotAProductError, SarError, point_first
 from sar_drivers.files import is_virtual
 from sar_drivers.formats import Found, find_product, find_products
-from sar_drivers.model import MapGrid, Product, RadarGrid
-from sar_drivers.model.static_layers import STATIC_LAYERS
-from sar_drivers.model.view_tables import TERRAIN_VIEWS
+from sar_drivers.hosts.plugins.runner_results import description, grid_values, output_of, output_of_dates
+from sar_drivers.model import Product
 from sar_drivers.outputs.manifest import NEEDS_NAME
-from sar_drivers.planning.bursts import scenes_of
+from sar_drivers.outputs.ownership import marked_head
 from sar_drivers.planning.catalogue import Catalogue
 from sar_drivers.planning.choice import pick_scene
-from sar_drivers.planning.images import why_no_terrain, why_not_flattened
-from sar_drivers.planning.plans import Selection
 from sar_drivers.planning.request import Request
-from sar_drivers.progress import tracked
+from sar_drivers.progress import note, tracked
 from sar_drivers.raster.crs import crs_text
 from sar_drivers.raster.geobox import GeoBox
-from sar_drivers.tasks.summary import acquisition_of
 
 T = TypeVar("T")
 _COMPILED_LIBRARIES = ("h5py", "numpy", "rasterio", "sarkit.sicd")
@@ -36,18 +31,25 @@ class Call(NamedTuple):
     products: list[str]
     output: str
     options: dict[str, Any]
-    #: Is told of files: the `sources` that the result stands on, and the `terrain` that it was made from.
+    #: Where QGIS keeps its geoids, which then need no download.
+    proj_folders: list[str]
+    #: Is told of files: the `sources` that the result stands on, those of them that are `pinned` because
+    #: a VRT can name them only by an absolute path, and the `terrain` that it was made from.
     tell: Callable[[str, list[str]], None]
 
     @property
     def keywords(self) -> dict[str, Any]:
         """The option `like` may be a grid's `crs`, `geotransform`, `rows` and `cols`."""
-        like = self.options.get("like")
-        if not isinstance(like, dict):
-            return self.options
-
-        geobox = GeoBox(crs_text(like["crs"]), tuple(like["geotransform"]), like["rows"], like["cols"])
-        return self.options | {"like": geobox}
+        keywords = dict(self.options)
+        if isinstance(like := keywords.get("like"), dict):
+            keywords["like"] = GeoBox(
+                crs_text(like["crs"]), tuple(like["geotransform"]), like["rows"], like["cols"]
+            )
+        names = GEOID_FILES.get(keywords.get("geoid", ""), ())
+        grids = [Path(folder, name) for folder in self.proj_folders for name in names]
+        if installed := next(filter(Path.is_file, grids), None):
+            keywords["geoid"] = installed
+        return keywords
 
 
 def hello(call: Call) -> dict[str, str]:
@@ -65,12 +67,23 @@ def describe(call: Call) -> dict[str, Any]:
         try:
             if isinstance(item, SarError):
                 raise item
-            descriptions.append(_description(item.read(), _lasting_address(item, is_alone=len(items) == 1)))
+            descriptions.append(description(item.read(), _lasting_address(item, is_alone=len(items) == 1)))
         except SarError as error:
             errors.append(error)
     if not descriptions:
         raise errors[0]
     return {"products": descriptions, "problems": [point_first(str(error)) for error in errors]}
+
+
+def describe_each(call: Call) -> dict[str, Any]:
+    """The first product at each of the paths, by that path."""
+    descriptions = {}
+    for path in _counted(call.products, "Reading"):
+        first = next(iter(find_products(path)))
+        if isinstance(first, SarError):
+            raise first
+        descriptions[path] = description(first.read(), path)
+    return descriptions
 
 
 def vrt(call: Call) -> list[dict[str, Any]]:
@@ -80,7 +93,7 @@ def vrt(call: Call) -> list[dict[str, Any]]:
     for product in _counted(products, "Converting"):
         catalogue = Catalogue.of(product, Request(is_map=True))
         written = [
-            _output(path, product) for path in sar_drivers.write_vrts(product, call.output, **call.keywords)
+            output_of(path, product) for path in sar_drivers.write_vrts(product, call.output, **call.keywords)
         ]
         defaults = {view: _default_layers(catalogue, view) for view in {each["view"] for each in written}}
         for output in written:
@@ -92,34 +105,65 @@ def vrt(call: Call) -> list[dict[str, Any]]:
 def geocode(call: Call) -> list[dict[str, Any]]:
     product = _read_one(call)
     path = sar_drivers.geocode(product, call.output, **call.keywords)
-    call.tell("sources", _needs(path))
-    return [_output(path, product)]
+    _tell_needs(path, call)
+    return [output_of(path, product)]
 
 
 def export(call: Call) -> list[dict[str, Any]]:
     product = _read_one(call)
-    return [_output(sar_drivers.export(product, call.output, **call.keywords), product)]
+    return [output_of(sar_drivers.export(product, call.output, **call.keywords), product)]
 
 
 def stack(call: Call) -> list[dict[str, Any]]:
     products = _read_all(call)
     path = sar_drivers.stack(products, call.output, **call.keywords)
-    call.tell("sources", _needs(path))
-    acquisitions = sorted(
-        (_acquisition(product) for product in products), key=lambda each: each["start"] or ""
-    )
-    whole = {
-        "mission": "+".join(dict.fromkeys(each["mission"] for each in acquisitions)),
-        "start": acquisitions[0]["start"],
-        "stop": acquisitions[-1]["stop"],
-    }
-    return [
-        {"path": str(path), "layer": call.options.get("layer"), "view": call.options.get("view"), **whole}
-    ]
+    _tell_needs(path, call)
+    return [output_of_dates(path, products) | {"layer": call.options.get("layer")}]
+
+
+def coregister(call: Call) -> None:
+    sar_drivers.coregister(_read_all(call), call.output, **call.keywords)
+
+
+def interferogram(call: Call) -> list[dict[str, Any]]:
+    dates = [_read_date(path, call) for path in call.products]
+    path = sar_drivers.interferogram(dates[0], dates[1], call.output, **call.keywords)
+    products = [date for date in dates if isinstance(date, Product)]
+    return [output_of_dates(path, products) | {"layer": call.options.get("layer")}]
+
+
+def grids(call: Call) -> dict[str, dict[str, Any]]:
+    """The `like` for each product that overlaps others."""
+    from sar_drivers.hosts.plugins.runner_grids import shared_grids
+
+    shared = shared_grids(_counted(call.products, "Reading"), call.keywords)
+    return {address: grid_values(geobox) for address, geobox in shared.items()}
+
+
+def sample(call: Call) -> dict[str, Any]:
+    """Simulated `products`, as `describe` tells them, and their `dem`."""
+    from sar_drivers.hosts.plugins.runner_sample import write_sample
+
+    folders, dem = write_sample(Path(call.output))
+    products = [find_product(folder).read() for folder in folders]
+    return {"products": [description(each, each.main_file.address) for each in products], "dem": str(dem)}
 
 
 TASKS: dict[str, Callable[[Call], Any]] = {
-    task.__name__: task for task in (hello, describe, vrt, geocode, export, stack)
+    task.__name__: task
+    for task in (
+        hello,
+        describe,
+        describe_each,
+        vrt,
+        geocode,
+        export,
+        stack,
+        coregister,
+        interferogram,
+        grids,
+        sample,
+    )
 }
 
 
@@ -140,14 +184,34 @@ def _read_one(call: Call) -> Product:
     return _read(find_product(call.products[0]), call)
 
 
+def _read_date(path: str, call: Call) -> Product | str:
+    """A file of a coregistered folder is no product, and a folder may hold OPERA's bursts."""
+    if marked_head(path) or Path(path).is_dir():
+        return path
+    return _read(find_product(path), call)
+
+
 def _read_all(call: Call) -> list[Product]:
+    """QGIS's *Add Directory* names each file below a folder, side files and pictures too."""
     found: dict[Found, None] = {}
+    others: list[SarError] = []
     for path in call.products:
         for item in find_products(path):
-            if isinstance(item, SarError):
+            if isinstance(item, NotAProductError) and _is_beside_others(path, call):
+                others.append(item)
+            elif isinstance(item, SarError):
                 raise item
-            found[item] = None
+            else:
+                found[item] = None
+    if not found:
+        raise others[0]
+    for other in others:
+        note("passed over", point_first(str(other)))
     return [_read(item, call) for item in _counted(list(found), "Reading")]
+
+
+def _is_beside_others(path: str, call: Call) -> bool:
+    return len(call.products) > 1 and Path(path).is_file()
 
 
 def _read(found: Found, call: Call) -> Product:
@@ -157,6 +221,7 @@ def _read(found: Found, call: Call) -> Product:
     addresses = [file.container.address for file in (*product.files, *product.absent_files)]
     terrain = [call.options.get(keyword) for keyword in ("dem", "geoid")]
     call.tell("sources", _local(addresses))
+    call.tell("pinned", _local([file.container.address for file in product.files if not file.local_path]))
     call.tell("terrain", _local([name for name in terrain if name and Path(name).is_absolute()]))
     return product
 
@@ -165,64 +230,14 @@ def _local(addresses: list[str]) -> list[str]:
     return [address for address in dict.fromkeys(addresses) if not is_virtual(address)]
 
 
-def _needs(vrt: Path) -> list[str]:
+def _tell_needs(vrt: Path, call: Call) -> None:
     """The files that a map names by an absolute path, as a very large one does its DEM."""
     lists = vrt.with_name(f"{vrt.stem}_support").rglob(NEEDS_NAME)
-    return _local([name for needs in lists for name in json.loads(needs.read_bytes())])
+    names = _local([name for needs in lists for name in json.loads(needs.read_bytes())])
+    for event in ("sources", "pinned"):
+        call.tell(event, [name for name in names if Path(name).is_absolute()])
 
 
 def _lasting_address(found: Found, is_alone: bool) -> str:
     """An archive may be packed again with other folders inside it."""
     return (found.main_file.container if is_alone else found.main_file).address
-
-
-def _acquisition(product: Product) -> dict[str, Any]:
-    return {"product": product.main_file.address, "name": product.name, **acquisition_of(product)}
-
-
-def _description(product: Product, address: str) -> dict[str, Any]:
-    catalogue = Catalogue.of(product, Request(is_map=True))
-    default = pick_scene(catalogue)
-    scenes = [
-        catalogue.selection(bursts, name) for name, bursts in scenes_of(catalogue).items() if len(bursts) > 1
-    ]
-    singles = [catalogue.selection([image]) for image in catalogue.images]
-    choices = [default, *(each for each in (*scenes, *singles) if each.name != default.name)]
-    return _acquisition(product) | {"product": address, "layers": list(map(_layer, choices))}
-
-
-def _layer(selection: Selection) -> dict[str, Any]:
-    image = selection.images[0]
-    image.warn_of_tables()
-    grid = image.grid
-    obstacles = dict.fromkeys(TERRAIN_VIEWS, why_not_flattened(image.layers[0]))
-    obstacles |= dict.fromkeys(STATIC_LAYERS, why_no_terrain(image.layers[0]))
-    missing = {view: reason for view, reason in image.missing.items() if view not in obstacles}
-    return {
-        "name": selection.name,
-        "images": len(selection.images),
-        "rows": image.shape[0],
-        "cols": image.shape[1],
-        "geometry": "radar" if isinstance(grid, RadarGrid) else "map" if isinstance(grid, MapGrid) else None,
-        "height_m": grid.height_m if isinstance(grid, RadarGrid) else None,
-        "views": selection.views,
-        "missing": missing,
-        # What a DEM would add.
-        "with_dem": [name for name, obstacle in obstacles.items() if not obstacle],
-    }
-
-
-def _output(path: Path, product: Product) -> dict[str, Any]:
-    tags = _tags(path)
-    return _acquisition(product) | {"path": str(path), "layer": tags["SAR_LAYER"], "view": tags["SAR_VIEW"]}
-
-
-def _tags(path: Path) -> dict[str, str]:
-    if path.suffix.lower() == ".vrt":
-        items = etree.fromstring(path.read_bytes()).findall("Metadata/MDI")
-        return {item.get("key", ""): item.text or "" for item in items}
-
-    import rasterio
-
-    with rasterio.open(path) as raster:
-        return dict(raster.tags())

@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from helpers import need, run, tool
+from helpers import cli, need, run, tool
 from helpers.gdals import other_python, settings_of
 
 PLUGIN = "sar_drivers_qgis"
@@ -77,6 +77,10 @@ class Machine:
             **(_activation(prefix) if (prefix / "conda-meta").is_dir() else {}),
             **mirror.environment(),
         }
+
+    def install_plugin(self):
+        """The copy that runs this Python, and so needs no set-up."""
+        assert cli("install-plugin", "qgis", "--dir", self.plugins).returncode == 0
 
     def desktop(self, script, **job):
         """Start QGIS on a virtual screen, and return what the script's `main` finds."""

@@ -6,6 +6,7 @@ import zipfile
 import h5py
 import numpy as np
 import pytest
+import rasterio
 from pyproj import Transformer
 
 from helpers.checks import read
@@ -42,11 +43,16 @@ def assert_shows_the_scene(seen, extent=EXTENT, reflectors=REFLECTORS):
         assert bright.mean(axis=0) == pytest.approx([row, col], abs=1.0)
 
 
+def grid_of(path):
+    with rasterio.open(path) as raster:
+        return raster.crs, raster.transform, raster.shape
+
+
 def is_empty(seen):
     return not read(seen["picture"]).any()
 
 
-def repack(path):
+def repack(path, chunk_rows=16):
     """Rewrite an HDF5 file with the same content in other chunks, as h5repack would leave it."""
     with h5py.File(io.BytesIO(path.read_bytes())) as old, h5py.File(path, "w") as new:
         new.attrs.update(old.attrs)
@@ -55,7 +61,9 @@ def repack(path):
             if isinstance(item, h5py.Group):
                 made = new.create_group(name)
             else:
-                made = new.create_dataset(name, data=item[()], chunks=(16, *item.shape[1:]))
+                made = new.create_dataset(
+                    name, data=item[()], chunks=(min(chunk_rows, len(item)), *item.shape[1:])
+                )
             made.attrs.update(item.attrs)
 
         old.visititems(copy)

@@ -72,9 +72,9 @@ def test_it_sets_up_opens_a_product_and_cancels(plugin, inside_qgis, tmp_path):
 
     product = str(simulate("iceye", tmp_path / "雷达").path)
     recipe = {"task": "geocode", "products": [product], "options": {"view": "sigma0"}}
-    vrt = plugin.store.build(recipe, environment, Feedback()).result[0]["path"]
+    vrt = plugin.store.build(recipe, tmp_path / "sar_layers", environment, Feedback()).file
     assert_calibrated(vrt, Scene())
-    assert plugin.store.is_current(vrt)
+    assert plugin.records.record_of(vrt).is_sound()
 
     (out := tmp_path / "out").mkdir()
     export = {"task": "export", "products": [product], "output": str(out / "x.tif"), "options": {"res": 0.1}}

@@ -19,6 +19,9 @@ from sar_drivers.formats import marks
 QGIS_PLUGIN_NAME = "sar_drivers_qgis"
 _PLUGIN = Path(__file__).parents[1] / "qgis_plugin"
 _PACKAGE = Path(__file__).parents[2]
+_NEVER_RUN = re.compile(
+    r"package/sar_drivers/(__main__|cli/|integration/|hosts/(?!(plugins/)?__init__|plugins/runner))"
+)
 
 
 def qgis_plugin_folders() -> list[Path]:
@@ -83,11 +86,11 @@ def _plugin_files(further_settings: dict[str, object]) -> dict[str, bytes]:
 
 
 def _package_files() -> dict[str, bytes]:
-    """The package as a wheel lays it out, less the plugin: QGIS expects one metadata.txt in a ZIP."""
+    """The package as a wheel lays it out, less the other ways into it, which the plugin never runs."""
     files = _files_below(_PACKAGE, "package/sar_drivers/")
     if not (_PACKAGE / "vrt_templates").is_dir():  # a checkout has them beside the package
         files |= _files_below(_PACKAGE.parent / "vrt_templates", "package/sar_drivers/vrt_templates/")
-    return {name: content for name, content in files.items() if f"/{_PLUGIN.name}/" not in name}
+    return {name: content for name, content in files.items() if not _NEVER_RUN.match(name)}
 
 
 def _files_below(folder: Path, prefix: str) -> dict[str, bytes]:

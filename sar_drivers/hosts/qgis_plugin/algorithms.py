@@ -2,36 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from qgis.core import (
-    QgsApplication,
-    QgsProcessing,
-    QgsProcessingAlgorithm,
-    QgsProcessingException,
     QgsProcessingOutputMultipleLayers,
     QgsProcessingOutputString,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
-    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterString,
     QgsProcessingProvider,
 )
+from qgis.PyQt.QtGui import QIcon
 
-from . import environment, loading, store, wording
+from . import bundle, environment, loading, records, wording
 from . import parameters as shared
-from .background import ServingEvents, is_main_thread, proxy_url
-from .client import Answer
-from .errors import CancelledError, PluginError
-from .layers import recipe_of
-from .parameters import Places, Values, given, helped, lasting_path
-from .recipes import Recipe
+from .algorithm import Algorithm
+from .background import ServingEvents, proxy_url
+from .errors import PluginError
+from .parameters import helped
+from .values import Values, given
 
-_MAP_VIEWS = [view for view in wording.EXPLANATIONS if view != "complex"]
+_MAP_VIEWS = [view for view in (*wording.VIEWS, *wording.TERRAIN_LAYERS) if view != "complex"]
 _ONE_LAYER = "Such as HH. By default, all polarisations of the whole scene."
+_ONE_POLARISATION = "Such as HH. By default, all that the dates share."
 _OVERVIEWS = "Reads the whole image once, so that speckle is averaged when you zoom out."
 
 
@@ -48,7 +45,7 @@ class Provider(QgsProcessingProvider):  # type: ignore[misc]
         return wording.TITLE
 
     def icon(self) -> Any:
-        return QgsApplication.getThemeIcon("/mIconRaster.svg")
+        return QIcon(str(bundle.ICON))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return list(shared.FORMATS)
@@ -58,102 +55,16 @@ class Provider(QgsProcessingProvider):  # type: ignore[misc]
         return [(driver, extension) for extension, driver in shared.FORMATS.items()]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Geocode, Export, Stack, WriteVrts, SetUp):
+        for algorithm in (Geocode, Export, Stack, Coregister, Interferogram, WriteVrts, SetUp):
             self.addAlgorithm(algorithm())
 
 
-class _Algorithm(QgsProcessingAlgorithm):  # type: ignore[misc]
-    """A subclass's docstring is its help."""
-
-    NAME: str
-    TITLE: str
-    #: Those to explain under the help.
-    VIEWS: Sequence[str] = ()
-
-    def definitions(self) -> list[Any]:
-        raise NotImplementedError
-
-    def work(self, values: Values, context: Any, feedback: Any) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def name(self) -> str:
-        return self.NAME
-
-    def displayName(self) -> str:
-        return self.TITLE
-
-    def tags(self) -> list[str]:
-        return ["sar", "radar", "terrain correction", "calibrate"]
-
-    def shortHelpString(self) -> str:
-        paragraphs = [" ".join(paragraph.split()) for paragraph in (self.__doc__ or "").split("\n\n")]
-        return "\n".join([*paragraphs, *(f"{view}: {wording.EXPLANATIONS[view]}" for view in self.VIEWS)])
-
-    def createInstance(self) -> _Algorithm:
-        return type(self)()
-
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        for definition in self.definitions():
-            self.addParameter(definition)
-
-    def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
-        ask = getattr(self.provider(), "ask_to_set_up", None)
-        if ask and self.NAME != SetUp.NAME and is_main_thread():
-            ask()
-        self._places = Places(self, parameters, context)
-        return True
-
-    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
-        try:
-            return self.work(Values(self, parameters, context, self._places), context, feedback)
-        except CancelledError:
-            raise QgsProcessingException("Cancelled. Nothing half-written is left.") from None
-        except PluginError as error:
-            if error.details:
-                feedback.pushDebugInfo(error.details)
-            raise QgsProcessingException(self._in_own_words(str(error))) from error
-
-    def _in_own_words(self, message: str) -> str:
-        controls = {each.name().lower(): each.description() for each in self.parameterDefinitions()}
-        for flag, name in shared.PARAMETER_OF_FLAG.items():
-            if definition := self.parameterDefinition(name):
-                controls[flag] = definition.description()
-        controls.setdefault("view", "Views")
-        return wording.naming_controls(message, controls, "(in another of the SAR products algorithms)")
-
-    def _products(self, values: Values, files: list[str]) -> list[str]:
-        products = [lasting_path(name) for name in (*files, values.get("File", "FOLDER")) if name]
-        if not products:
-            raise PluginError("Choose a product, or a folder.")
-        return products
-
-    def _one_product(self, values: Values) -> list[str]:
-        products = self._products(values, [values.get("File", "INPUT")])
-        if len(products) > 1:
-            raise PluginError("Choose a product or its folder, not both.")
-        return products
-
-    def _run(self, recipe: Recipe, output: str, feedback: Any) -> Answer:
-        request = {**recipe, "output": lasting_path(output)}
-        answer = environment.require(proxy_url()).run(request, ServingEvents(feedback))
-        for note in answer.notes:
-            feedback.pushInfo(self._in_own_words(note))
-        for warning in answer.warnings:
-            feedback.pushWarning(self._in_own_words(warning))
-        return answer
-
-    def _write_raster(self, recipe: Recipe, values: Values, context: Any, feedback: Any) -> dict[str, Any]:
-        definition = self.parameterDefinition("OUTPUT")
-        destination = values.get("OutputLayer", "OUTPUT")
-        answer = self._run(recipe, definition.suited(destination), feedback)
-        (output,) = answer.result
-        store.remember(output["path"], recipe, answer)
-        loading.load_if_asked(context, output, destination, definition.description())
-        return {"OUTPUT": output["path"]}
-
-
 def _product_definitions() -> list[Any]:
-    return [shared.ProductParameter(), shared.folder("Or the product's folder", "In place of a file.")]
+    return [
+        shared.ProductParameter(),
+        shared.loaded(),
+        shared.folder("Or the product's folder", "In place of a file."),
+    ]
 
 
 def _shown(values: Values) -> dict[str, Any]:
@@ -166,7 +77,7 @@ def _overviews() -> Any:
     )
 
 
-class Geocode(_Algorithm):
+class Geocode(Algorithm):
     """Writes a north-up map of a product as a VRT, corrected for terrain if you give a DEM.
 
     It takes a moment and copies no pixel, so the product must stay where it is.
@@ -187,7 +98,7 @@ class Geocode(_Algorithm):
         return self._write_raster(recipe, values, context, feedback)
 
 
-class Export(_Algorithm):
+class Export(Algorithm):
     """Writes a view of a product as a Cloud Optimized GeoTIFF, with a style beside it.
 
     The file stands alone, so it can be shared. Pixels that are larger than the image's hold its mean power.
@@ -223,7 +134,7 @@ class Export(_Algorithm):
         return self._write_raster(recipe, values, context, feedback)
 
 
-class Stack(_Algorithm):
+class Stack(Algorithm):
     """Puts several products on one grid, with a band for each date and polarisation, in order of time.
 
     Two or three dates are styled to show change in colour. A VRT copies no pixel, and a GeoTIFF stands alone.
@@ -235,13 +146,9 @@ class Stack(_Algorithm):
     _COVERS = ("union", "intersection")
 
     def definitions(self) -> list[Any]:
-        files = QgsProcessingParameterMultipleLayers(
-            "INPUTS", "Products", QgsProcessing.SourceType.TypeFile, optional=True
-        )
         cover = QgsProcessingParameterEnum("COVER", "Cover", list(self._COVERS), False, "union", False, True)
         return [
-            helped(files, "A main file or the archive of each."),
-            shared.folder("Or a folder of products", "Every product in it and below it is taken."),
+            *shared.several(),
             shared.view(self.VIEWS),
             shared.layer(_ONE_LAYER),
             *shared.terrain(),
@@ -257,12 +164,87 @@ class Stack(_Algorithm):
             **values.grid(),
             "extent": values.get("String", "COVER"),
         }
-        products = self._products(values, values.get("FileList", "INPUTS"))
-        recipe = {"task": "stack", "products": products, "options": options}
+        recipe = {"task": "stack", "products": self._products(values), "options": options}
         return self._write_raster(recipe, values, context, feedback)
 
 
-class WriteVrts(_Algorithm):
+class Coregister(Algorithm):
+    """Puts complex products of one track on one map grid with their phase kept, as a GeoTIFF for each date.
+
+    The folder is for programs of interferometry, such as dolphin. QGIS cannot draw complex values, so nothing
+    is added to the map. To add dates to a folder, run it again with no terrain or grid.
+    """
+
+    NAME = "coregister"
+    TITLE = "Coregister SAR products"
+
+    def definitions(self) -> list[Any]:
+        reference = QgsProcessingParameterString("REFERENCE", "Reference date", optional=True)
+        return [
+            *shared.several(),
+            helped(
+                reference, "Such as 2024-06-01. The others are aligned with it. By default it is the first."
+            ),
+            shared.layer(_ONE_POLARISATION),
+            *shared.terrain(),
+            *shared.grid(),
+            _refine(),
+            QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the dates"),
+        ]
+
+    def work(self, values: Values, context: Any, feedback: Any) -> dict[str, Any]:
+        options = {**_of_phase(values), **given(reference=values.get("String", "REFERENCE") or None)}
+        folder = values.get("String", "OUTPUT")
+        self._run(
+            {"task": "coregister", "products": self._products(values), "options": options}, folder, feedback
+        )
+        return {"OUTPUT": folder}
+
+
+class Interferogram(Algorithm):
+    """Writes the coherence and the phase of two complex products of one track, as a GeoTIFF.
+
+    Coherence is near 1 where the ground is unchanged. The phase is positive where it has moved away from the
+    satellite between the first date and the second. Give a DEM, or hills will show as fringes.
+
+    The two may also be OPERA granules, or files of a folder that Coregister wrote.
+    """
+
+    NAME = "interferogram"
+    TITLE = "Interferogram of two SAR products"
+
+    def definitions(self) -> list[Any]:
+        return [
+            shared.loaded("FIRST_LAYER", "First date's layer"),
+            shared.ProductParameter("FIRST", "Or its product"),
+            shared.loaded("SECOND_LAYER", "Second date's layer"),
+            shared.ProductParameter("SECOND", "Or its product"),
+            shared.layer(_ONE_POLARISATION),
+            *shared.terrain(),
+            *shared.grid(),
+            _refine(),
+            shared.Destination("Interferogram", ["tif"]),
+        ]
+
+    def work(self, values: Values, context: Any, feedback: Any) -> dict[str, Any]:
+        dates = [values.products(f"{name}_LAYER", name) for name in ("FIRST", "SECOND")]
+        if any(len(products) != 1 for products in dates):
+            raise PluginError("Choose one layer or product for the first date, and one for the second.")
+        recipe = {"task": "interferogram", "products": dates[0] + dates[1], "options": _of_phase(values)}
+        return self._write_raster(recipe, values, context, feedback)
+
+
+def _refine() -> Any:
+    refine = QgsProcessingParameterBoolean("REFINE", "Refine the alignment", True)
+    return helped(refine, "Finds one shift for each date from the amplitudes.", is_advanced=True)
+
+
+def _of_phase(values: Values) -> dict[str, Any]:
+    layer = given(layer=values.get("String", "LAYER") or None)
+    return {**layer, **values.terrain(), **values.grid(), "refine": values.get("Boolean", "REFINE")}
+
+
+class WriteVrts(Algorithm):
     """Writes calibrated views of a product as small VRTs, on the image's own grid. No pixel is copied.
 
     To clip a view or to calculate with it, use Geocode instead.
@@ -276,6 +258,7 @@ class WriteVrts(_Algorithm):
         load = QgsProcessingParameterBoolean("LOAD", "Add them to the map", True)
         return [
             shared.ProductParameter(),
+            shared.loaded(),
             shared.folder("Or a folder of products", "Every product in it and below it is taken."),
             shared.ViewsParameter(),
             shared.layer("Such as HH, or a pattern such as VV_*. By default, all layers."),
@@ -294,14 +277,15 @@ class WriteVrts(_Algorithm):
         options = {**values.terrain(), "views": values.views(), "layers": [layer] if layer else []}
         options["overviews"] = values.get("Boolean", "OVERVIEWS")
         folder = values.get("String", "OUTPUT")
-        products = self._products(values, [values.get("File", "INPUT")])
+        products = self._products(values)
         answer = self._run({"task": "vrt", "products": products, "options": options}, folder, feedback)
         if values.get("Boolean", "LOAD"):
             for output in _to_show(answer.result, options):
                 alone = {**options, "views": [output["view"]], "layers": [output["layer"]]}
                 recipe = {"task": "vrt", "products": [output["product"]], "options": alone}
-                store.remember(output["path"], recipe, replace(answer, result=[output]))
-                loading.load(context, output)
+                loading.load(
+                    context, records.remember(output["path"], recipe, replace(answer, result=[output]))
+                )
         return {"OUTPUT": folder, "VRTS": [output["path"] for output in answer.result]}
 
 
@@ -315,7 +299,7 @@ def _to_show(outputs: list[dict[str, Any]], options: dict[str, Any]) -> list[dic
     return []
 
 
-class SetUp(_Algorithm):
+class SetUp(Algorithm):
     """Installs the libraries that the other algorithms need, into a folder of the plugin's own.
 
     It is needed once, and again after an upgrade. Raster > SAR Products > Set Up does the same.
@@ -323,6 +307,7 @@ class SetUp(_Algorithm):
 
     NAME = "setup"
     TITLE = "Set up SAR products"
+    NEEDS_LIBRARIES = False
 
     def definitions(self) -> list[Any]:
         behaviour = QgsProcessingParameterFile.Behavior.Folder
@@ -341,26 +326,3 @@ class SetUp(_Algorithm):
         python, wheels = (values.get("File", name) or None for name in ("PYTHON", "WHEELS"))
         made = environment.set_up(ServingEvents(feedback), python, wheels, proxy_url())
         return {"ENVIRONMENT": str(made.libraries)}
-
-
-def export_of(layer: Any) -> tuple[str, dict[str, Any]]:
-    """The algorithm that exports what a layer shows, and its parameters."""
-    recipe = layer and recipe_of(layer)
-    if not recipe:
-        return "sar:export", {}
-    options = dict(recipe["options"])
-    if recipe["task"] == "vrt":
-        options.update(view=options["views"][0], layer=options["layers"][0], north_up=False)
-    if options.get("layer") in wording.TERRAIN_LAYERS and "dem" in options:
-        options["view"] = options.pop("layer")
-    if options.get("dem") == "copernicus":
-        options.update(dem=None, copernicus=True)
-    if "like" in options:
-        options["like"] = layer.id()
-    options["cover"] = options.pop("extent", None)
-    if box := options.get("bbox"):
-        options["extent"] = "{0},{2},{1},{3} [EPSG:4326]".format(*box)
-    values = {keyword.upper(): value for keyword, value in given(**options).items()}
-    if recipe["task"] == "stack":
-        return "sar:stack", {**values, "INPUTS": recipe["products"]}
-    return "sar:export", {**values, "INPUT": recipe["products"][0]}

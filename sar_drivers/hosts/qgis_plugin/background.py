@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar
-from urllib.parse import quote
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsSettings, QgsTask
 from qgis.PyQt.QtCore import QEventLoop, QThread, QTimer, pyqtSignal
+from qgis.PyQt.QtWidgets import QProgressDialog
 
+from . import environment
 from .errors import CancelledError, PluginError
 from .processes import Feedback
 from .wording import TITLE
+
+_RETRY_MS = 100
 
 
 class Task(QgsTask):  # type: ignore[misc]
@@ -25,6 +30,7 @@ class Task(QgsTask):  # type: ignore[misc]
     textChanged = pyqtSignal(str)
     # The task manager owns only the C++ half of a task.
     _running: ClassVar[set[Task]] = set()
+    _is_held = False
 
     def __init__(self, title: str, work: Callable[[Feedback], Any], on_done: Callable[[Task], None]) -> None:
         flags = QgsTask.Flag.CanCancel
@@ -47,6 +53,16 @@ class Task(QgsTask):  # type: ignore[misc]
             task._on_done = None
             task.cancel()
 
+    @classmethod
+    @contextmanager
+    def held_back(cls) -> Iterator[None]:
+        """No `on_done` is called meanwhile, so that the project stays as it is while events are served."""
+        cls._is_held = True
+        try:
+            yield
+        finally:
+            cls._is_held = False
+
     def setProgressText(self, text: str) -> None:
         self.textChanged.emit(text)
 
@@ -64,22 +80,69 @@ class Task(QgsTask):  # type: ignore[misc]
         self._running.discard(self)
         if isinstance(self.error, PluginError) and self.error.details:
             QgsMessageLog.logMessage(self.error.details, TITLE, Qgis.MessageLevel.Info)
-        if on_done := self._on_done:
-            # Outside the task manager, since it may open a dialog.
-            QTimer.singleShot(0, lambda: on_done(self))
+        # Outside the task manager, since it may open a dialog.
+        QTimer.singleShot(0, lambda: self._hand_over())
+
+    def _hand_over(self) -> None:
+        if Task._is_held:
+            QTimer.singleShot(_RETRY_MS, lambda: self._hand_over())
+        elif self._on_done:
+            self._on_done(self)
 
 
-def wait_for(title: str, work: Callable[[Feedback], Any]) -> Any:
-    """For a caller that must answer QGIS before it returns. Events are served meanwhile."""
+class Lane:
+    """Tasks that take turns, since QGIS may draw with their threads. Cancelling one cancels all."""
+
+    def __init__(self) -> None:
+        self._tasks: deque[tuple[Task, Callable[[Task], None]]] = deque()
+
+    def add(self, title: str, work: Callable[[Feedback], Any], on_done: Callable[[Task], None]) -> None:
+        self._tasks.append((Task(title, work, self._finish), on_done))
+        if len(self._tasks) == 1:
+            self._tasks[0][0].start()
+
+    def abandon(self) -> None:
+        if self._tasks and self._tasks[0][0] in Task._running:  # QGIS deletes one that has ended
+            self._tasks[0][0].cancel()
+        while len(self._tasks) > 1:
+            self._tasks.pop()
+
+    def _finish(self, task: Task) -> None:
+        count = len(self._tasks) if isinstance(task.error, CancelledError) else 1
+        ended = [self._tasks.popleft() for _ in range(count)]
+        if self._tasks:
+            self._tasks[0][0].start()
+        for each, on_done in ended:
+            on_done(each)
+
+
+def wait_for(title: str, work: Callable[[Feedback], Any], window: Any = None) -> Any:
+    """For a caller that must answer QGIS before it returns. Events are served meanwhile.
+
+    With a `window`, a dialog shows the progress, and keeps the user from doing anything but cancel.
+    """
     loop = QEventLoop()
     task = Task(title, work, lambda _: None)
     task.taskCompleted.connect(loop.quit)
     task.taskTerminated.connect(loop.quit)
+    dialog = window and _progress_dialog(task, window)
     task.start()
     loop.exec()
+    if dialog:
+        dialog.deleteLater()
+        dialog.hide()
     if task.error:
         raise task.error
     return task.value
+
+
+def _progress_dialog(task: Task, window: Any) -> Any:
+    dialog = QProgressDialog(task.description(), "Cancel", 0, 0, window)
+    dialog.setWindowTitle(TITLE)
+    dialog.setModal(True)
+    dialog.canceled.connect(task.cancel)
+    dialog.show()
+    return dialog
 
 
 def is_main_thread() -> bool:
@@ -105,14 +168,5 @@ class ServingEvents:
 
 
 def proxy_url() -> str | None:
-    """The HTTP proxy of QGIS's network options. Without one, programs follow the system's."""
     settings = QgsSettings()
-
-    def text(key: str) -> str:
-        return str(settings.value(f"proxy/proxy{key}", "", type=str))
-
-    is_enabled = settings.value("proxy/proxyEnabled", False, type=bool)
-    if not (is_enabled and text("Type").startswith("Http") and text("Host")):
-        return None
-    login = f"{quote(text('User'), safe='')}:{quote(text('Password'), safe='')}@" if text("User") else ""
-    return f"http://{login}{text('Host')}:{text('Port') or 80}"
+    return environment.proxy_among(lambda key: str(settings.value(key, "", type=str)))

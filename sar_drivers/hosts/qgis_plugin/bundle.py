@@ -9,6 +9,8 @@ from typing import Any
 FOLDER = Path(__file__).resolve().parent
 #: Holds the sar_drivers package, which only the plugin's private Python imports.
 PACKAGE = FOLDER / "package"
+ICON = FOLDER / "icon.svg"
+HELP = FOLDER / "help.html"
 REQUIREMENTS = FOLDER / "requirements.txt"
 
 

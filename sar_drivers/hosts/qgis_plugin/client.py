@@ -38,6 +38,8 @@ class Answer:
     terrain_stamps: dict[str, list[int] | None] = field(default_factory=dict)
     #: What was assumed, and is no reason to warn.
     notes: list[str] = field(default_factory=list)
+    #: The files that a VRT names by an absolute path, so that it does not follow them when they move.
+    pinned: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,9 @@ class Environment:
         if self.libraries:
             command += [self.extension_suffix, str(bundle.PACKAGE), str(self.libraries)]
         listener = _Listener(feedback)
+        # They are kept from sar-drivers's own PROJ, but may hold geoids.
+        folders = os.environ.get("PROJ_DATA") or os.environ.get("PROJ_LIB") or ""
+        request = {**request, "proj_folders": list(filter(None, folders.split(os.pathsep)))}
         try:
             status, printed = processes.run(
                 command, self.python.variables(self.proxy), feedback, listener.hear, json.dumps(request)
@@ -89,6 +94,8 @@ class _Listener:
         elif event["event"] == "sources":
             for path in event["paths"]:
                 self._answer.stamps.setdefault(path, stamp(path))
+        elif event["event"] == "pinned":
+            self._answer.pinned += event["paths"]
         elif event["event"] == "terrain":
             for path in event["paths"]:
                 self._answer.terrain_stamps.setdefault(path, stamp(path))

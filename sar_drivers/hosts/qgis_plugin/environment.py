@@ -9,17 +9,18 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from . import bundle, libraries, user_data
 from .client import Environment
 from .errors import NotSetUpError, PluginError
 from .processes import Feedback
-from .pythons import Examined, Python, chosen_python, own_python
+from .pythons import Examined, Python, chosen_python, own_python, require_loading_wheels
 
 _INCOMPLETE = (
     "This copy of the plugin lacks its sar-drivers package. "
@@ -54,6 +55,19 @@ def require(proxy: str | None = None) -> Environment:
     raise NotSetUpError(_NOT_SET_UP)
 
 
+def proxy_among(setting: Callable[[str], str]) -> str | None:
+    """The HTTP proxy of QGIS's network options. Without one, programs follow the system's."""
+
+    def text(name: str) -> str:
+        """QGIS 4 has renamed the keys."""
+        return setting(f"proxy/proxy-{name}") or setting(f"proxy/proxy{name.capitalize()}")
+
+    if not (text("enabled").lower() in ("true", "1") and text("type").startswith("Http") and text("host")):
+        return None
+    login = f"{quote(text('user'), safe='')}:{quote(text('password'), safe='')}@" if text("user") else ""
+    return f"http://{login}{text('host')}:{text('port') or 80}"
+
+
 def require_complete_plugin() -> None:
     if not bundle.is_complete():
         raise PluginError(_INCOMPLETE)
@@ -71,6 +85,7 @@ def set_up(
     require_complete_plugin()
     feedback.setProgressText("Looking for Python")
     examined = chosen_python(python, feedback) if python else own_python(feedback)
+    require_loading_wheels(examined.python, feedback)
     try:
         folder().mkdir(parents=True, exist_ok=True)
         attempt = Path(tempfile.mkdtemp(prefix="", dir=folder()))

@@ -1,86 +1,127 @@
-"""Giving a QGIS layer its style, its time and its recipe."""
+"""A SAR layer is one of QGIS's own raster layers, whose file has a record."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 from osgeo import gdal
-from qgis.core import (
-    Qgis,
-    QgsContrastEnhancement,
-    QgsDataProvider,
-    QgsDateTimeRange,
-    QgsRasterLayer,
-    QgsRasterMinMaxOrigin,
-)
-from qgis.PyQt.QtCore import QDateTime, Qt
+from qgis.core import QgsDataProvider, QgsProject, QgsRasterLayer, QgsUnitTypes
 
-from .errors import PluginError
+from . import blanks, recipes, records, store, wording
 from .recipes import Recipe
+from .records import Record
 
-# Saved with the project, so that the layer can be made again where its VRT is gone.
+# Saved with the project, so that the layer can be made again where its files are gone.
 _RECIPE_PROPERTY = "sar_drivers/recipe"
-# About as many pixels as QGIS samples to find a stretch.
-_SAMPLE_SIDE_PX = 500
 
 
-def write_sample(output: Mapping[str, Any]) -> Path | None:
-    """A small copy of a view that has no style, from which `open_layer` takes one.
+def home() -> Path:
+    """Where the open project's new layers go."""
+    return store.home_for(QgsProject.instance().absolutePath())
 
-    For a worker thread. Otherwise QGIS would sample the view as it opens it, while the window waits.
+
+def file_layers() -> list[Any]:
+    """The project's rasters that GDAL reads, as opposed to map services."""
+    return list(filter(_is_from_a_file, QgsProject.instance().mapLayers().values()))
+
+
+def sar_layers() -> list[Any]:
+    """It is asked for at each redraw, so the files of other GeoTIFF layers are not looked at."""
+
+    def may_be_ours(layer: Any) -> bool:
+        file = Path(layer.source())
+        return records.is_vrt(file) or records.is_own(file) or bool(layer.customProperty(_RECIPE_PROPERTY))
+
+    return list(filter(recipe_of, filter(may_be_ours, file_layers())))
+
+
+def with_ids(layer_ids: Sequence[str]) -> list[Any]:
+    """Less those that have left the project."""
+    return list(filter(None, map(QgsProject.instance().mapLayer, layer_ids)))
+
+
+def file_of(layer: Any) -> Path:
+    """Also while a blank stands in for it."""
+    return Path(blanks.behind(layer.source()))
+
+
+def is_blank(layer: Any) -> bool:
+    return blanks.is_blank(layer.source())
+
+
+def record_of(layer: Any) -> Record | None:
+    if _is_from_a_file(layer) and os.path.isabs(file := file_of(layer)):
+        return records.record_of(file) if file.suffix.lower() in (".vrt", ".tif", ".tiff") else None
+    return None
+
+
+def recipe_of(layer: Any) -> Recipe:
+    """Empty for a layer that is not ours.
+
+    The copy on the layer counts only while that is blank, since pasting a style replaces it.
     """
-    if _style_path(output).is_file():
+    record = record_of(layer)
+    saved = saved_recipe(layer) if _is_from_a_file(layer) and is_blank(layer) else {}
+    # A record that stayed in the user's home has not followed the project and its products.
+    if not record or (saved and recipes.missing_inputs(record.recipe) and not recipes.missing_inputs(saved)):
+        return saved
+    return record.recipe
+
+
+def saved_recipe(layer: Any) -> Recipe:
+    return dict(json.loads(layer.customProperty(_RECIPE_PROPERTY, "") or "{}"))
+
+
+def save_recipe(layer: Any, recipe: Recipe) -> None:
+    if not recipe:
+        layer.removeCustomProperty(_RECIPE_PROPERTY)
+    elif recipe != saved_recipe(layer):
+        layer.setCustomProperty(_RECIPE_PROPERTY, json.dumps(recipe))
+
+
+def free_name(record: Record, part: str | None, layer: Any = None) -> str:
+    """One that no other layer has, since the raster calculator tells them apart by name."""
+    taken = {other.name() for other in QgsProject.instance().mapLayers().values() if other is not layer}
+    return next(name for name in wording.layer_names(record, part) if name not in taken)
+
+
+def empty(layer: Any) -> None:
+    if not is_blank(layer):
+        save_recipe(layer, recipe_of(layer) or saved_recipe(layer))
+        set_source(layer, blanks.blank_for(file_of(layer), layer.bandCount()))
+
+
+def set_source(layer: Any, path: Path) -> None:
+    """Its name, style and time stay."""
+    crs = layer.crs()
+    layer.setDataSource(str(path), layer.name(), "gdal", QgsDataProvider.ProviderOptions(), False)
+    own = layer.dataProvider().crs()
+    layer.setCrs(own if own.isValid() else crs)
+    layer.triggerRepaint()
+
+
+@contextmanager
+def leaving_no_change() -> Iterator[None]:
+    """For what the plugin does anew in each session, which is no reason to be asked to save."""
+    was_dirty = QgsProject.instance().isDirty()
+    try:
+        yield
+    finally:
+        QgsProject.instance().setDirty(was_dirty)
+
+
+def pixel_m(layer: Any) -> float | None:
+    if not layer.crs().isValid() or is_blank(layer):
         return None
-    # The same view may be on its way twice.
-    sample = Path(output["path"]).with_name(f"{uuid4().hex}.tif")
-    with suppress(RuntimeError):
-        if view := gdal.Open(output["path"]):
-            cols = min(view.RasterXSize, _SAMPLE_SIDE_PX)
-            rows = min(view.RasterYSize, _SAMPLE_SIDE_PX)
-            if gdal.Translate(str(sample), view, width=cols, height=rows):
-                return sample
-    return None  # QGIS will say what is wrong with it
-
-
-def open_layer(output: Mapping[str, Any], sample: Path | None) -> Any:
-    """For the main thread alone, since a layer from a worker loses its CRS: see `Task`."""
-    if sample:
-        _save_style_of(sample, output)
-    layer = QgsRasterLayer(output["path"], "", "gdal")
-    if not layer.isValid():
-        raise PluginError(f"QGIS cannot open {output['path']}: {layer.error().summary()}")
-    set_style(layer, output)
-    return layer
-
-
-def _save_style_of(sample: Path, output: Mapping[str, Any]) -> None:
-    small = QgsRasterLayer(str(sample), "", "gdal")
-    set_style(small, output)
-    small.saveNamedStyle(str(_style_path(output)))
-    del small  # it holds the file open
-    with suppress(RuntimeError):
-        gdal.GetDriverByName("GTiff").Delete(str(sample))
-
-
-def _style_path(output: Mapping[str, Any]) -> Path:
-    return Path(output["path"]).with_suffix(".qml")
-
-
-def set_style(layer: Any, output: Mapping[str, Any]) -> None:
-    style = _style_path(output)
-    if style.is_file():
-        layer.loadNamedStyle(str(style))
-    elif output["view"] == "amplitude":
-        # From the least to the greatest value, a few bright targets would leave the rest black.
-        layer.setContrastEnhancement(
-            QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum,
-            QgsRasterMinMaxOrigin.Limits.CumulativeCut,
-        )
+    unit_m = QgsUnitTypes.fromUnitToUnitFactor(
+        layer.crs().mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters
+    )
+    return float(max(layer.rasterUnitsPerPixelX(), layer.rasterUnitsPerPixelY()) * unit_m)
 
 
 def grid_of(source: str) -> dict[str, Any] | str:
@@ -97,32 +138,17 @@ def grid_of(source: str) -> dict[str, Any] | str:
     return source  # sar-drivers will say what is wrong with it
 
 
-def recipe_of(layer: Any) -> Recipe | None:
-    text = layer.customProperty(_RECIPE_PROPERTY, "")
-    return json.loads(text) if text else None
+def lies_elsewhere(source: str, bbox: Sequence[float] | None) -> bool:
+    """Whether a raster is known to miss a box of degrees."""
+    with suppress(RuntimeError, KeyError, IndexError, TypeError, ValueError):
+        lons, lats = zip(
+            *gdal.Info(source, format="json", showMetadata=False)["wgs84Extent"]["coordinates"][0]
+        )
+        west, south, east, north = bbox or ()
+        is_across = any(min(lons) + turn < east and west < max(lons) + turn for turn in (-360, 0, 360))
+        return not (is_across and min(lats) < north and south < max(lats))
+    return False
 
 
-def set_recipe(layer: Any, recipe: Recipe) -> None:
-    layer.setCustomProperty(_RECIPE_PROPERTY, json.dumps(recipe))
-
-
-def set_time(layer: Any, output: Mapping[str, Any]) -> None:
-    """For the temporal controller."""
-    if not output["start"]:
-        return
-    start = _to_the_second(output["start"])
-    stop = _to_the_second(output["stop"] or output["start"]).addSecs(1)
-    properties = layer.temporalProperties()
-    properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
-    properties.setFixedTemporalRange(QgsDateTimeRange(start, stop))
-    properties.setIsActive(True)
-
-
-def set_source(layer: Any, path: str | Path) -> None:
-    """Its name, style and time stay."""
-    layer.setDataSource(str(path), layer.name(), "gdal", QgsDataProvider.ProviderOptions(), False)
-    layer.triggerRepaint()
-
-
-def _to_the_second(instant: str) -> Any:
-    return QDateTime.fromString(f"{instant[:19]}Z", Qt.DateFormat.ISODate)
+def _is_from_a_file(layer: Any) -> bool:
+    return isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"

@@ -2,55 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingContext, QgsProcessingLayerPostProcessorInterface, QgsProcessingUtils
 
-from . import layers, wording
+from . import layers, styles, timeline, wording
+from .records import Record
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):  # type: ignore[misc]
-    """Processing opens a result without the style that lies beside it."""
+    """Processing opens a result without the style that lies beside it. This runs in the main thread."""
 
     # Processing owns only the C++ half of each.
     _all: ClassVar[set[_Styler]] = set()
 
-    def __init__(self, output: Mapping[str, Any]) -> None:
+    def __init__(self, record: Record, is_ours_to_name: bool) -> None:
         super().__init__()
-        self._output = output
+        self._record = record
+        self._is_ours_to_name = is_ours_to_name
         self._all.add(self)
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        layers.set_style(layer, self._output)
-        layers.set_time(layer, self._output)  # loading a style resets it
+        first, *others = styles.parts_of(self._record)
+        styles.set_style(layer, self._record, first)
+        timeline.start_time(layer, self._record)  # loading a style resets it
+        if self._is_ours_to_name:
+            layer.setName(layers.free_name(self._record, first, layer))
         layer.emitStyleChanged()
         layer.triggerRepaint()
+        for part in others:
+            styles.add_layer(self._record, part)
 
 
-def load(context: Any, output: Mapping[str, Any]) -> None:
+def load(context: Any, record: Record) -> None:
+    name = next(wording.layer_names(record))
     details = QgsProcessingContext.LayerDetails(
-        "", context.project(), "", QgsProcessingUtils.LayerHint.Raster
+        name, context.project(), "", QgsProcessingUtils.LayerHint.Raster
     )
-    context.addLayerToLoadOnCompletion(output["path"], _named(details, output))
-    _style(context, output)
+    context.addLayerToLoadOnCompletion(str(record.file), details)
+    context.layerToLoadOnCompletionDetails(str(record.file)).setPostProcessor(_Styler(record, True))
 
 
-def load_if_asked(context: Any, output: Mapping[str, Any], destination: str, usual_name: str) -> None:
+def load_if_asked(context: Any, record: Record, destination: str, usual_name: str) -> None:
     """In place of the `destination`, from which the output's extension may differ."""
     to_load = context.layersToLoadOnCompletion()
     if details := to_load.pop(destination, None):
-        is_named_by_model = details.name != usual_name
-        to_load[output["path"]] = details if is_named_by_model else _named(details, output)
+        to_load[str(record.file)] = details
         context.setLayersToLoadOnCompletion(to_load)
-        _style(context, output)
-
-
-def _named(details: Any, output: Mapping[str, Any]) -> Any:
-    details.name = wording.layer_name(output)
-    details.forceName = True
-    return details
-
-
-def _style(context: Any, output: Mapping[str, Any]) -> None:
-    context.layerToLoadOnCompletionDetails(output["path"]).setPostProcessor(_Styler(output))
+        styler = _Styler(record, is_ours_to_name=details.name == usual_name)  # and not a model's
+        context.layerToLoadOnCompletionDetails(str(record.file)).setPostProcessor(styler)

@@ -1,22 +1,22 @@
-"""The parameters that the Processing algorithms share, and the options of sar-drivers that they come to."""
+"""The parameters that the Processing algorithms share."""
 
 from __future__ import annotations
 
-import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsProcessingException,
+    QgsMapLayer,
+    QgsProcessing,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
@@ -25,28 +25,32 @@ from qgis.core import (
 )
 
 from . import wording
-from .layers import grid_of
 
 #: The parameter for each flag that sar-drivers's messages name.
-PARAMETER_OF_FLAG = {"bbox": "EXTENT", "extent": "COVER", "looks": "AZIMUTH_LOOKS", "geocode": "NORTH_UP"}
+PARAMETER_OF_FLAG = {
+    "bbox": "EXTENT",
+    "extent": "COVER",
+    "looks": "AZIMUTH_LOOKS",
+    "geocode": "NORTH_UP",
+    "geoid": "DATUM",
+}
 #: GDAL's driver for each extension that the algorithms write.
 FORMATS = {"tif": "GTiff", "vrt": "VRT"}
-# Such as /vsizip/dem.zip/dem.tif or GPKG:/data/dem.gpkg:heights. One letter is a drive.
-_GDALS_NAME = re.compile(r"/vsi|[A-Z0-9_]{2,}:")
+_OF_A_LAYER = "It stands for its product, and gives its terrain unless you choose another."
 
 
 class ProductParameter(QgsProcessingParameterFile):  # type: ignore[misc]
-    """Its button picks a file, but a folder may be typed, dropped or passed by a script."""
+    """Its button picks a file, but a folder may be typed, and a script may pass a SAR layer."""
 
-    def __init__(self) -> None:
-        super().__init__("INPUT", "Product", optional=True)
+    def __init__(self, name: str = "INPUT", description: str = "Product") -> None:
+        super().__init__(name, description, optional=True)
         self.setHelp("Any main file of the product, its archive or its folder.")
 
     def clone(self) -> ProductParameter:
-        return ProductParameter()
+        return ProductParameter(self.name(), self.description())
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
-        return isinstance(value, str) or bool(super().checkValueIsAcceptable(value, context))
+        return isinstance(value, (str, QgsMapLayer)) or bool(super().checkValueIsAcceptable(value, context))
 
 
 class ViewsParameter(QgsProcessingParameterEnum):  # type: ignore[misc]
@@ -123,8 +127,23 @@ def folder(description: str, text: str) -> Any:
     return helped(QgsProcessingParameterFile("FOLDER", description, behaviour, optional=True), text)
 
 
-def view(choices: Sequence[str]) -> Any:
-    return QgsProcessingParameterEnum("VIEW", "View", list(choices), False, "sigma0_db", False, True)
+def loaded(name: str = "SOURCE", description: str = "Or a SAR layer") -> Any:
+    return helped(QgsProcessingParameterRasterLayer(name, description, optional=True), _OF_A_LAYER)
+
+
+def several() -> list[Any]:
+    kinds = QgsProcessing.SourceType
+    rasters = QgsProcessingParameterMultipleLayers("SOURCES", "SAR layers", kinds.TypeRaster, optional=True)
+    files = QgsProcessingParameterMultipleLayers("INPUTS", "Or products", kinds.TypeFile, optional=True)
+    return [
+        helped(rasters, _OF_A_LAYER),
+        helped(files, "A main file or the archive of each. Files that are no products are passed over."),
+        folder("Or a folder of products", "Every product in it and below it is taken."),
+    ]
+
+
+def view(names: Sequence[str]) -> Any:
+    return QgsProcessingParameterEnum("VIEW", "View", list(names), False, "sigma0_db", False, True)
 
 
 def layer(text: str) -> Any:
@@ -143,14 +162,22 @@ def terrain() -> list[Any]:
             "In metres above the ellipsoid, where there is no DEM. By default it is the product's own.",
         ),
         helped(
-            QgsProcessingParameterFile("GEOID", "Geoid of the DEM", optional=True),
-            "A grid of the geoid's heights, for a DEM that counts from sea level.",
+            QgsProcessingParameterEnum(
+                "DATUM", "Geoid of the DEM", list(wording.GEOIDS), False, None, True, True
+            ),
+            "egm96 as in SRTM, egm2008 as in the Copernicus DEM, or none for heights above the ellipsoid. "
+            "By default it is what the DEM's CRS says.",
+        ),
+        helped(
+            QgsProcessingParameterFile("GEOID", "Or a geoid's grid", optional=True),
+            "A raster of the geoid's heights.",
             is_advanced=True,
         ),
     ]
 
 
 def grid() -> list[Any]:
+    polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
     return [
         helped(QgsProcessingParameterCrs("CRS", "CRS", optional=True), "By default the scene's UTM zone."),
         helped(number("RES", "Pixel size", 0), "In metres. By default it follows the image's own."),
@@ -158,86 +185,12 @@ def grid() -> list[Any]:
             QgsProcessingParameterExtent("EXTENT", "Extent", optional=True), "By default the whole scene."
         ),
         helped(
+            QgsProcessingParameterFeatureSource("AOI", "Inside polygons", polygons, optional=True),
+            "What lies outside them is left empty.",
+        ),
+        helped(
             QgsProcessingParameterRasterLayer("LIKE", "Same grid as", optional=True),
             "Gives exactly that raster's CRS, pixels and extent.",
             is_advanced=True,
         ),
     ]
-
-
-class Places:
-    """The values for which QGIS makes a CRS, read before the algorithm leaves the main thread.
-
-    A CRS from a worker dies with it, also in the layers that have come to share it: see `Task`.
-    In a model, QGIS 3.22 gives a step no turn in the main thread.
-    """
-
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
-        self.rasters = {
-            name: algorithm.parameterAsRasterLayer(parameters, name, context) for name in ("DEM", "LIKE")
-        }
-        self.crs = _crs_name(algorithm.parameterAsCrs(parameters, "CRS", context))
-        self.bbox = None
-        if parameters.get("EXTENT"):
-            degrees = QgsCoordinateReferenceSystem("EPSG:4326")
-            box = algorithm.parameterAsExtent(parameters, "EXTENT", context, degrees)
-            self.bbox = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
-
-
-def _crs_name(crs: Any) -> str | None:
-    if not crs.isValid():
-        return None
-    return str(crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt())
-
-
-class Values:
-    """The values of one run of an algorithm."""
-
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, places: Places) -> None:
-        self._algorithm = algorithm
-        self._parameters = parameters
-        self._context = context
-        self._places = places
-
-    def get(self, kind: str, name: str) -> Any:
-        """By the algorithm's `parameterAs<kind>`."""
-        return getattr(self._algorithm, f"parameterAs{kind}")(self._parameters, name, self._context)
-
-    def number(self, name: str) -> float | None:
-        """None if it is not set, which Processing would turn into zero."""
-        return float(self.get("Double", name)) if self.get("String", name) else None
-
-    def views(self) -> list[str]:
-        value = self._parameters.get("VIEWS")
-        return split_views(value if isinstance(value, list) else self.get("String", "VIEWS"))
-
-    def terrain(self) -> dict[str, Any]:
-        dem = self._raster("DEM")
-        if self.get("Boolean", "COPERNICUS"):
-            if dem:
-                raise QgsProcessingException("Give a 'DEM' or tick 'Use the Copernicus DEM', not both.")
-            dem = "copernicus"
-        geoid = self.get("File", "GEOID")
-        return given(dem=dem, geoid=os.path.abspath(geoid) if geoid else None, height=self.number("HEIGHT"))
-
-    def grid(self) -> dict[str, Any]:
-        like = self._raster("LIKE")
-        pixel_m = self.number("RES") or None
-        return given(crs=self._places.crs, res=pixel_m, bbox=self._places.bbox, like=like and grid_of(like))
-
-    def _raster(self, name: str) -> str | None:
-        raster = self._places.rasters[name]
-        if raster is None:
-            return None
-        if raster.providerType() != "gdal":
-            raise QgsProcessingException(f"'{raster.name()}' is a map service. Save it as a GeoTIFF first.")
-        return lasting_path(raster.source())
-
-
-def given(**options: Any) -> dict[str, Any]:
-    return {keyword: value for keyword, value in options.items() if value is not None}
-
-
-def lasting_path(name: str) -> str:
-    """A recipe outlives the working directory. URLs and GDAL's own names stay as they are."""
-    return name if "://" in name or _GDALS_NAME.match(name) else os.path.abspath(name)

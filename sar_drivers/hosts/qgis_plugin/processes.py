@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import queue
-import subprocess
+import subprocess  # nosec B404
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -48,7 +48,8 @@ def run(
     A program that is given a `request` line is cancelled by closing its input, which lets it remove its
     half-written files on every system: Windows has no signal that reaches a program without a console.
     """
-    process = subprocess.Popen(
+    # No shell is involved, and the program is a Python: QGIS's own, or one that the user has chosen.
+    process = subprocess.Popen(  # nosec B603
         command,
         stdin=subprocess.DEVNULL if request is None else subprocess.PIPE,
         stdout=subprocess.PIPE,

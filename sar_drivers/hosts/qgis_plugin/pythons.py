@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +22,15 @@ _QUESTION = """
 import json, sys, sysconfig
 print(json.dumps([sys.version_info[:2], sysconfig.get_config_var("EXT_SUFFIX")]))
 """
+# One of Python's own libraries, signed by nobody as those in wheels are.
+_WHEEL_TRIAL = """
+import ctypes, _ctypes, shutil, subprocess, tempfile
+with tempfile.TemporaryDirectory() as folder:
+    library = shutil.copy(_ctypes.__file__, folder)
+    subprocess.run(["/usr/bin/codesign", "--force", "--sign", "-", library], check=True)
+    ctypes.CDLL(library)
+"""
+_REFUSED_BY_MACOS = re.compile(r"not valid for use in process|different Team IDs")
 
 
 class Python(NamedTuple):
@@ -79,6 +89,18 @@ def chosen_python(executable: str, feedback: Feedback) -> Examined:
                 _require_recent(found.version, executable)
                 return found
     raise PluginError(f"{executable} does not run as a Python. Choose a program named python or python3.")
+
+
+def require_loading_wheels(python: Python, feedback: Feedback) -> None:
+    """macOS may let a signed Python load only libraries of the same maker. A trial that goes wrong passes."""
+    if sys.platform == "darwin":
+        _, printed = run([python.executable, "-c", _WHEEL_TRIAL], python.variables(), feedback)
+        if _REFUSED_BY_MACOS.search(printed):
+            raise PluginError(
+                f"macOS lets {python.executable} load only the libraries that came with it. Install Python "
+                "3.11 or later from python.org or with Homebrew, and choose it under 'Another Python'.",
+                printed,
+            )
 
 
 def _examine(python: Python, feedback: Feedback) -> Examined | None:

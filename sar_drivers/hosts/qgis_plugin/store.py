@@ -1,146 +1,99 @@
-"""The VRTs that layers stand on, and whether they still fit their products.
-
-Each recipe has a folder of its own, at a path that never changes, so a saved project also opens in a QGIS
-that lacks the plugin.
-"""
+"""The folders that hold layers' files: one for each recipe, beside the project once that is saved."""
 
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import threading
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
 
-from . import bundle, user_data
-from .client import Answer, Environment, stamp
+from . import recipes, records, user_data
+from .client import Environment
 from .errors import PluginError
 from .processes import Feedback
 from .recipes import Recipe
+from .records import Record
 
-_STORED = re.compile(r"[/\\](sar-[0-9a-f]{10})[/\\]([^/\\]+\.vrt)$")
-_BLANK_NAME = "blank.vrt"
-_RECORD_NAME = "record.json"
-_RECORD_KEYS = {"recipe", "version", "signature", "result", "warnings", "stamps", "terrain_stamps"}
-_MOST_POLARISATIONS = 4
+#: Projects in one folder share it, and with it the files of layers that they have in common.
+FOLDER_NAME = "sar_layers"
 _building: dict[Path, threading.Lock] = defaultdict(threading.Lock)
 
 
-def folder_of(recipe: Recipe) -> Path:
-    return user_data.root() / "layers" / f"sar-{user_data.short_name(recipe)}"
+def home_for(project_folder: str) -> Path:
+    """The user's own serves a project that is not saved, or lies where we cannot write."""
+    home = Path(os.path.realpath(project_folder), FOLDER_NAME)
+    if project_folder and os.access(home if home.exists() else project_folder, os.W_OK):
+        return home
+    return users_home()
 
 
-def stored_path(source: str) -> Path | None:
-    """For a source in a store, here or on another machine, its place in this user's store."""
-    match = _STORED.search(source)
-    return user_data.root() / "layers" / match[1] / match[2] if match else None
+def users_home() -> Path:
+    return user_data.root() / "layers"
 
 
-def record_of(vrt: str | Path) -> dict[str, Any]:
-    """The `recipe`, the `stamps` of its files, its `version`, `result` and `warnings`. Empty if unknown."""
-    record = user_data.read_record(_record_path(vrt))
-    if not record.keys() >= _RECORD_KEYS:
-        return {}
-    is_users = not stored_path(str(vrt)) and os.path.isfile(vrt)
-    # The user may have written something else in its place.
-    return {} if is_users and record["signature"] != _signature(vrt) else record
+def folder_of(recipe: Recipe, home: Path) -> Path:
+    """Its name stays the same when the home moves together with the products."""
+
+    def from_home(path: str) -> str:
+        with suppress(ValueError):  # it is on another drive
+            return Path(os.path.relpath(path, home)).as_posix()
+        return path
+
+    return home / f"sar-{user_data.short_name(recipes.relocated(recipe, from_home))}"
 
 
-def remember(vrt: str | Path, recipe: Recipe, answer: Answer) -> None:
-    record = {"recipe": recipe, "version": bundle.VERSION, "signature": _signature(vrt), **vars(answer)}
-    user_data.write_record(_record_path(vrt), record)
-
-
-def is_sound(vrt: str | Path) -> bool:
-    """Whether it shows the right pixels. A VRT holds byte offsets, which a repacked product does not keep."""
-    record = record_of(vrt)
-    if not record or is_blank(vrt) or not os.path.isfile(vrt):
-        return False
-    if any(stamp(path) not in (then, None) for path, then in record["terrain_stamps"].items()):
-        return False
-    return all(stamp(path) == then for path, then in record["stamps"].items())
-
-
-def is_current(vrt: str | Path) -> bool:
-    """Whether it is sound, and of this release, which may have corrected a reader."""
-    return is_sound(vrt) and record_of(vrt)["version"] == bundle.VERSION
-
-
-def build(recipe: Recipe, environment: Environment, feedback: Feedback) -> Answer:
-    """The recipe's VRT, made if need be. The result lists that one file."""
-    folder = folder_of(recipe)
+def build(recipe: Recipe, home: Path, environment: Environment, feedback: Feedback) -> Record:
+    """The recipe's file, which is made unless a true one is there."""
+    folder = folder_of(recipe, home)
     with _building[folder]:
-        record = record_of(folder / _BLANK_NAME)
-        if record.get("result") and is_current(record["result"][0]["path"]):
-            return Answer(record["result"], record["warnings"])
+        for record in filter(None, map(records.record_of, [*folder.glob("*.vrt"), *folder.glob("*.tif")])):
+            if record.is_of_this_release and record.is_sound():
+                return record
+        name = "" if recipe["task"] == "vrt" else "map.tif" if recipes.is_stored(recipe) else "map.vrt"
         try:
-            _clear(folder)
-            output = folder if recipe["task"] == "vrt" else folder / "map.vrt"
-            answer = environment.run({**recipe, "output": str(output)}, feedback)
-            remember(answer.result[0]["path"], recipe, answer)
+            # Pyramids and statistics that QGIS has stored go too, since they are of the earlier pixels.
+            _empty(folder)
+            answer = environment.run({**recipe, "output": str(folder / name)}, feedback)
+            return records.remember(answer.result[0]["path"], recipe, answer)
         except OSError as error:
             raise PluginError(f"{folder} cannot be written: {error.strerror}.") from error
-        return answer
+        finally:
+            with suppress(OSError):
+                folder.rmdir()  # if nothing was made
 
 
-def reserve(recipe: Recipe, like: str | Path) -> Path:
-    """The blank of a recipe that may not have been built yet, by which the recipe is found again."""
-    path = blank(folder_of(recipe), like)
-    if not record_of(path):
-        remember(path, recipe, Answer())
-    return path
+def take_along(record: Record, home: Path) -> Record:
+    """A copy of a file that holds its own pixels. A VRT is built anew instead, for its relative paths."""
+    folder = folder_of(record.recipe, home)
+    file = folder / "map.tif"
+    with _building[folder]:
+        present = records.record_of(file)
+        if not (present and present.is_sound()):
+            try:
+                _empty(folder)
+                _link_or_copy(record.file, file)
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(record.file.with_suffix(".qml"), file.with_suffix(".qml"))
+                record.copy_to(file)
+            except OSError as error:
+                shutil.rmtree(folder, ignore_errors=True)
+                raise PluginError(f"{folder} cannot be written: {error.strerror}.") from error
+        return records.record_of(file) or record
 
 
-def is_blank(vrt: str | Path) -> bool:
-    return Path(vrt).name == _BLANK_NAME
-
-
-def blank(folder: Path, like: str | Path) -> Path:
-    """For a layer that must show nothing: a VRT with no pixels, on the grid of `like` if that is there."""
-    path = folder / _BLANK_NAME
+def _link_or_copy(file: Path, target: Path) -> None:
     try:
-        model = ElementTree.parse(like).getroot()
-    except (OSError, ElementTree.ParseError):
-        if path.is_file():
-            return path
-        model = ElementTree.Element("VRTDataset", rasterXSize="1", rasterYSize="1")
-    empty = ElementTree.Element("VRTDataset", model.attrib)
-    empty.extend(model.findall("SRS"))
-    ElementTree.SubElement(empty, "GeoTransform").text = model.findtext("GeoTransform", "0, 1, 0, 1, 0, -1")
-    # A style that names a band which is not there would be lost.
-    for number in range(1, (len(model.findall("VRTRasterBand")) or _MOST_POLARISATIONS) + 1):
-        band = ElementTree.SubElement(empty, "VRTRasterBand", dataType="Float32", band=str(number))
-        ElementTree.SubElement(band, "NoDataValue").text = "nan"
-    folder.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(ElementTree.tostring(empty))
-    return path
+        os.link(file, target)
+    except OSError:
+        shutil.copyfile(file, target)
 
 
-def _record_path(vrt: str | Path) -> Path:
-    if stored := stored_path(str(vrt)):
-        return stored.with_name(_RECORD_NAME)
-    name = user_data.short_name(os.path.normcase(os.path.realpath(vrt)))
-    return user_data.root() / "outputs" / f"{name}.json"
-
-
-def _signature(path: str | Path) -> str:
-    """What tells one output from another, and survives GDAL's storing statistics in a VRT."""
-    with suppress(OSError, ElementTree.ParseError):
-        if Path(path).suffix.lower() != ".vrt":
-            return str(os.path.getsize(path))
-        return ElementTree.parse(path).findtext(".//SourceFilename", "")
-    return ""
-
-
-def _clear(folder: Path) -> None:
-    """Pyramids and statistics that QGIS has stored go too, since they are of the earlier pixels."""
+def _empty(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for entry in folder.iterdir():
         if entry.is_dir():
             shutil.rmtree(entry, ignore_errors=True)
-        elif entry.name not in (_BLANK_NAME, _RECORD_NAME):
+        else:
             entry.unlink()

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
-from qgis.core import QgsProject, QgsProjUtils, QgsRasterLayer
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QComboBox,
@@ -20,35 +19,13 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from .layers import recipe_of
+from . import layers, recipes, wording
 
 HEIGHT = "One height"
 DEM = "DEM layer or file"
 GEOID = "Geoid of the DEM"
 COPERNICUS = "Copernicus DEM"
 _NO_GEOID = "What its CRS says, or else the ellipsoid"
-_GEOID_FILES = {
-    "us_nga_egm96_15.tif": "EGM96, as in SRTM",
-    "egm96_15.gtx": "EGM96, as in SRTM",
-    "us_nga_egm08_25.tif": "EGM2008, as in the Copernicus DEM",
-    "egm08_25.gtx": "EGM2008, as in the Copernicus DEM",
-}
-
-
-def file_layers() -> list[Any]:
-    """The project's rasters that GDAL reads, as opposed to map services."""
-    layers = QgsProject.instance().mapLayers().values()
-    return [layer for layer in layers if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"]
-
-
-def _geoid_grids() -> dict[str, str]:
-    """Those that QGIS has installed, by their names."""
-    grids: dict[str, str] = {}
-    for folder in QgsProjUtils.searchPaths():
-        for file, name in _GEOID_FILES.items():
-            if Path(folder, file).is_file():
-                grids.setdefault(name, str(Path(folder, file)))
-    return grids
 
 
 class _RasterPicker(QWidget):  # type: ignore[misc]
@@ -77,7 +54,7 @@ class _RasterPicker(QWidget):  # type: ignore[misc]
 
     def pick(self, path: str) -> None:
         if self.list.findData(path) < 0:
-            self.list.addItem(Path(path).name, path)
+            self.list.addItem(wording.file_name(path), path)
         self.list.setCurrentIndex(self.list.findData(path))
         self.picked.emit()
 
@@ -89,8 +66,10 @@ class _RasterPicker(QWidget):  # type: ignore[misc]
 class TerrainBox(QGroupBox):  # type: ignore[misc]
     changed = pyqtSignal()
 
-    def __init__(self) -> None:
+    def __init__(self, bbox: Sequence[float] | None) -> None:
+        """It offers the DEMs that reach the product's box."""
         super().__init__("Terrain")
+        self._bbox = bbox
         self._own_height_m: float | None = None
         self._is_for_map = True
         self.flat = QRadioButton(HEIGHT)
@@ -101,9 +80,9 @@ class TerrainBox(QGroupBox):  # type: ignore[misc]
         self.height_m.setRange(-1000, 10000)
         self.height_m.setDecimals(0)
         self.height_m.setSuffix(" m above the ellipsoid")
-        rasters = [layer for layer in file_layers() if layer.bandCount() == 1 and not recipe_of(layer)]
-        self.dem = _RasterPicker("Choose a DEM", [(layer.name(), layer.source()) for layer in rasters])
-        self.geoid = _RasterPicker("Choose a Geoid Grid", [(_NO_GEOID, None), *_geoid_grids().items()])
+        self.dem = _RasterPicker("Choose a DEM", [(layer.name(), layer.source()) for layer in self._dems()])
+        geoids = [(text, name) for name, text in wording.GEOIDS.items()]
+        self.geoid = _RasterPicker("Choose a Geoid Grid", [(_NO_GEOID, None), *geoids])
         self._advice = QLabel()
         self._advice.setWordWrap(True)
         self._lay_out()
@@ -111,6 +90,12 @@ class TerrainBox(QGroupBox):  # type: ignore[misc]
         self.dem.picked.connect(self._update)
         for button in (self.flat, self.from_dem, self.copernicus):
             button.toggled.connect(self._update)
+
+    def _dems(self) -> list[Any]:
+        rasters = [
+            each for each in layers.file_layers() if each.bandCount() == 1 and not layers.recipe_of(each)
+        ]
+        return [layer for layer in rasters if not layers.lies_elsewhere(layer.source(), self._bbox)]
 
     def _lay_out(self) -> None:
         layout = QGridLayout(self)
@@ -155,8 +140,16 @@ class TerrainBox(QGroupBox):  # type: ignore[misc]
         is_untouched = abs(self.height_m.value() - (self._own_height_m or 0)) <= 0.5
         return {} if is_untouched else {"height": self.height_m.value()}
 
+    def suggest(self, earlier: dict[str, Any]) -> None:
+        """The DEM of an earlier product, if this one lies on it too."""
+        dem = earlier.get("dem")
+        if dem == "copernicus" or (dem and not layers.lies_elsewhere(dem, self._bbox)):
+            self.restore(recipes.without(earlier, "height"))
+
     def restore(self, options: dict[str, Any]) -> None:
-        """The DEM of an earlier product, which the next one often shares."""
+        self.flat.setChecked(True)
+        if "height" in options:
+            self.height_m.setValue(options["height"])
         if options.get("dem") == "copernicus":
             self.copernicus.setChecked(True)
         elif "dem" in options:

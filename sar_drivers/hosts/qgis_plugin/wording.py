@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
 from typing import Any
+
+from . import recipes, records
+from .records import Record
 
 TITLE = "SAR products"
 #: Saved models hold positions in this list, so a new view goes at its end.
@@ -29,8 +33,17 @@ TERRAIN_LAYERS = {
     "los_east": "The eastward part of the direction to the satellite.",
     "los_north": "The northward part of the direction to the satellite.",
 }
-EXPLANATIONS = {**VIEWS, **TERRAIN_LAYERS}
+#: Only an export has these.
+COMPUTED_VIEWS = {"cslc": "The samples on a map, with a phase for interferometry. QGIS cannot draw them."}
+EXPLANATIONS = {**VIEWS, **TERRAIN_LAYERS, **COMPUTED_VIEWS}
+#: Saved models hold these names.
+GEOIDS = {
+    "egm96": "EGM96 sea level, as in SRTM",
+    "egm2008": "EGM2008 sea level, as in the Copernicus DEM",
+    "none": "None: heights above the ellipsoid",
+}
 _FLAG = re.compile(r"(?<![\w/\\.-])--([a-z]+)(?: (?:[A-Z]{3,}|M|N|L)\b)?")
+_GEOID_FLAG = re.compile(r"--geoid (egm96|egm2008|none)\b")
 
 
 def view_options(choice: str, layer: str | None) -> dict[str, str | None]:
@@ -47,27 +60,84 @@ def naming_controls(message: str, controls: Mapping[str, str], elsewhere: str) -
     def control(flag: re.Match[str]) -> str:
         return f"'{controls[flag[1]]}'" if flag[1] in controls else f"the option '{flag[1]}' {elsewhere}"
 
-    reworded = _FLAG.sub(control, message.replace("--dem copernicus", "--copernicus"))
+    reworded = _GEOID_FLAG.sub(lambda flag: f"{flag[1].replace('egm', 'EGM')} as --geoid", message)
+    reworded = _FLAG.sub(control, reworded.replace("--dem copernicus", "--copernicus"))
     return re.sub(r"^[a-z]+(?=[ :])", lambda word: word[0].capitalize(), reworded)
 
 
-def layer_name(output: Mapping[str, Any], taken: Collection[str] = ()) -> str:
-    """Such as `ICEYE 2024-05-01 VV sigma0 dB`. Where that is taken, the time or a number tells them apart."""
-    start = output["start"] or ""
-    stop = output["stop"] or ""
-    is_stack = "product" not in output
-    dates = f"{start[:10]} to {stop[:10]}" if is_stack and stop[:10] > start[:10] else start[:10]
-    view = "" if output["view"] == "data" else (output["view"] or "").replace("_db", " dB")
+def view_choice(options: Mapping[str, Any]) -> str | None:
+    """The way back from `view_options`."""
+    layer = options.get("layer") or ""
+    of_terrain = (name for name in TERRAIN_LAYERS if layer.startswith(name) and "dem" in options)
+    return next(of_terrain, options.get("view"))
 
+
+def layer_names(record: Record, part: str | None = None) -> Iterator[str]:
+    """Such as `ICEYE 2024-05-01 VV sigma0 dB (dem.tif)`, and then ever more for when that is taken.
+
+    `part` is what the layer shows of a file that holds several things, such as `coherence`. The kind comes
+    first, since the Layers panel seldom shows the end of a name.
+    """
+    recipe = record.recipe
+    is_export = recipes.is_stored(recipe) and not records.is_own(record.file)
+    kind = part or ("export" if is_export else "stack" if recipe["task"] == "stack" else "")
+    remarks = ", ".join(_remarks(record))
+    names = [
+        " ".join(filter(None, [kind and f"{kind.capitalize()} of", shown, remarks and f"({remarks})"]))
+        for shown in _subjects(record.output)
+    ]
+    yield from names
+    for number in count(2):
+        yield f"{names[0]} {number}"
+
+
+def _subjects(output: Mapping[str, Any]) -> list[str]:
+    """What an output shows: by its day, and for a single product by its time too."""
+    start = output.get("start") or ""
+    stop = output.get("stop") or ""
+    times = [start[:10], f"{start[:10]} {start[11:16]}"]
+    if "product" not in output:
+        times = [f"{start[:10]} to {stop[:10]}" if stop[:10] > start[:10] else start[:10]]
+    view = (output.get("view") or "").replace("_db", " dB")
+    view = "" if view in ("data", "interferogram") else view
     # SICD is the format of many missions.
-    mission = (output["mission"] == "SICD" and output.get("satellite")) or output["mission"]
+    mission = (output.get("mission") == "SICD" and output.get("satellite")) or output.get("mission")
+    return [" ".join(filter(None, [mission, when.strip(), output.get("layer"), view])) for when in times]
 
-    def named(when: str) -> str:
-        return " ".join(filter(None, [mission, when, output["layer"], view]))
 
-    names = [named(dates), named(f"{dates} {start[11:16]}".strip())]
-    names += [f"{names[0]} ({number})" for number in range(2, len(taken) + 3)]
-    return next(name for name in names if name not in taken)
+def _remarks(record: Record) -> Iterator[str]:
+    recipe = record.recipe
+    options = recipe["options"]
+    if not recipes.is_map(recipe):
+        yield "own grid"
+    if "dem" in options:
+        yield "Copernicus DEM" if options["dem"] == "copernicus" else file_name(options["dem"])
+    elif "height" in options:
+        yield f"at {options['height']:.0f} m"
+    elif record.output.get("takes_terrain"):
+        yield "no DEM"
+    if recipes.is_stored(recipe) and recipe["task"] != "interferogram" and records.is_own(record.file):
+        yield "stored"
+
+
+def is_our_name(name: str, record: Record) -> bool:
+    """As opposed to one that the user has typed. Earlier plugins gave only the subject."""
+    subjects = "|".join(map(re.escape, _subjects(record.output)))
+    remarks = re.escape(", ".join(_remarks(record)))
+    return bool(re.fullmatch(rf"(\w+ of )?({subjects})( \({remarks}\))?( \d+| \(\d+\))?", name))
+
+
+def file_name(path: str) -> str:
+    """On any system, and without a URL's secrets."""
+    return re.split(r"[/\\]", path.partition("?")[0].rstrip("/\\"))[-1]
+
+
+def subject(names: Sequence[str]) -> str:
+    return f"The layer '{names[0]}'" if len(names) == 1 else f"{len(names)} layers"
+
+
+def flags_in(message: str) -> set[str]:
+    return set(_FLAG.findall(message))
 
 
 def layer_label(layer: Mapping[str, Any]) -> str:

@@ -1,7 +1,9 @@
 """QGIS is slow to start, so one user's two days in each release of it serve all the tests."""
 
+import json
 import os
 import shutil
+import warnings
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +15,15 @@ import rasterio.shutil
 from helpers import cli, cli_process
 from helpers.copernicus import Mirror
 from helpers.maps import write_grid
+from helpers.pairs import pair
 from helpers.products import WRITERS, simulate
-from helpers.qgis import Machine, wheels_folder
-from helpers.qgis_scene import CRS, EXTENT, REFLECTORS, SCENE, WEB_EXTENT, next_release, repack
+from helpers.qgis import PLUGIN, Machine, wheels_folder
+from helpers.qgis_modules import Plugin, move_user_data
+from helpers.qgis_scene import CRS, EXTENT, REFLECTORS, SCENE, next_release, repack
 from helpers.web_server import serving
 from rasterio.transform import Affine
 
+import sar_drivers
 from sar_drivers.model import Instant
 from sar_drivers.simulate import terrasar
 from sar_drivers.simulate.acquisition import Acquisition
@@ -45,6 +50,20 @@ def plugin_zip(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plugins")
+    assert cli("install-plugin", "qgis", "--dir", folder).returncode == 0
+    return Plugin(folder / PLUGIN)
+
+
+@pytest.fixture
+def plugin(installed, tmp_path, monkeypatch):
+    """Its modules that need no QGIS. It runs the Python that installed it."""
+    move_user_data(monkeypatch, tmp_path / "data")
+    return installed
+
+
+@pytest.fixture(scope="session")
 def data(release, tmp_path_factory):
     """The user's files, in a folder whose name is not ASCII. Each release changes its own."""
     folder = tmp_path_factory.mktemp("qgis") / "données radar"
@@ -61,26 +80,48 @@ def data(release, tmp_path_factory):
         archive.write(plain, "plain.tif")
     (folder / "scansar").mkdir()
     terrasar.write_scansar(folder / "scansar", over_hills)
-    dem = write_dem(folder / "dem.tif", SCENE)
-    return SimpleNamespace(folder=folder, products=products, dates=dates, level=level, plain=plain, dem=dem)
+    # A user's crop, whose annotation is still that of the whole image.
+    refused = folder / "crop.tif"
+    with rasterio.open(products["capella"].with_suffix(".tif")) as whole:
+        write_grid(refused, np.ones((3, 4), "uint16"), Affine(0.1, 0, 11, 0, -0.1, 44))
+        with rasterio.open(refused, "r+") as crop:
+            crop.update_tags(**whole.tags())
+    return SimpleNamespace(
+        folder=folder,
+        products=products,
+        dates=dates,
+        level=level,
+        plain=plain,
+        dem=write_dem(folder / "dem.tif", SCENE),
+        dem_of_elsewhere=write_dem(folder / "andes.tif", replace(SCENE, lon=-70, lat=-30)),
+        refused=refused,
+    )
 
 
 @pytest.fixture(scope="session")
-def machine(release, tmp_path_factory):
+def mirror(tmp_path_factory):
     tiles = tmp_path_factory.mktemp("tiles")
     (tiles / "dem").mkdir()
     with serving(tiles) as url:
         mirror = Mirror(tiles / "dem", url)
         mirror.add_scene(SCENE)
-        yield Machine(RELEASES[release], tmp_path_factory.mktemp("home"), mirror)
+        yield mirror
+
+
+@pytest.fixture(scope="session")
+def new_machine(release, mirror, tmp_path_factory):
+    return lambda: Machine(RELEASES[release], tmp_path_factory.mktemp("home"), mirror)
+
+
+@pytest.fixture(scope="session")
+def machine(new_machine):
+    return new_machine()
 
 
 @pytest.fixture(scope="session")
 def first_day(machine, data, plugin_zip):
     variables = os.environ | {"SAR_DRIVERS_CACHE": str(machine.home / "earlier cache")}
     cached = cli_process("path", data.products["cosmo"], "--view", "sigma0_db", env=variables).stdout.strip()
-    corner = Affine(4, 0, EXTENT[0], 0, -4, EXTENT[3])
-    etrs89 = write_grid(data.folder / "etrs89.tif", np.ones((300, 300), "uint8"), corner, "EPSG:25832")
     return machine.desktop(
         "first_day",
         zip=plugin_zip,
@@ -88,6 +129,8 @@ def first_day(machine, data, plugin_zip):
         others=[data.plain, data.plain.with_suffix(".zip")],
         products=data.products,
         dem=data.dem,
+        dem_of_elsewhere=data.dem_of_elsewhere,
+        refused=data.refused,
         level=data.level,
         scansar=data.folder / "scansar",
         cached=cached,
@@ -96,8 +139,6 @@ def first_day(machine, data, plugin_zip):
         project=data.folder / "work.qgz",
         crs=CRS,
         extent=EXTENT,
-        web_extent=WEB_EXTENT,
-        etrs89=etrs89,
         reflectors=REFLECTORS.tolist(),
     )
 
@@ -113,13 +154,14 @@ def second_day(machine, data, first_day, plugin_zip, tmp_path_factory):
     repack(data.products["cosmo"])
     moved = data.folder / "archive" / data.products["capella"].name
     data.products["capella"].parent.rename(moved.parent)
-    shutil.rmtree(Path(first_day["sicd"]["source"]).parent)
-    Path(first_day["opera"]["source"]).with_name("record.json").write_text('{"recipe": 1}')
+    shutil.rmtree(Path(first_day["saved"]["sicd"]).parent)
+    Path(first_day["saved"]["opera"]).with_name("record.json").write_text('{"recipe": 1}')
     rasterio.shutil.copy(data.dem, folder / "tables.gpkg", driver="GPKG", raster_table="DEM")
     return machine.desktop(
         "second_day",
         project=data.folder / "work.qgz",
         layers=first_day["layers"],
+        earlier=saved_by_version_0_2(machine, data, folder),
         moved=moved,
         iceye=data.products["iceye"],
         dem=data.dem,
@@ -134,7 +176,59 @@ def second_day(machine, data, first_day, plugin_zip, tmp_path_factory):
     )
 
 
+def saved_by_version_0_2(machine, data, folder):
+    """For each layer its file, and the recipe that it holds. The project and a stack have moved since.
+
+    Two lie in the user's home, of which one's product has moved with the project. One lay in the home of a
+    colleague. The stack's record was left behind, and one of its products has been repacked. The last has had
+    another layer's style pasted on it.
+    """
+    earlier, moved = folder / "earlier", folder / "moved since"
+    earlier.mkdir()
+    cosmo, iceye, dem = (
+        shutil.copy(path, earlier) for path in (data.products["cosmo"], data.products["iceye"], data.dem)
+    )
+    options = {"view": "sigma0_db", "dem": dem}
+    one = {"task": "geocode", "products": [iceye], "options": options}
+    sar_drivers.geocode(iceye, earlier / "by_hand.vrt", **options)
+    with warnings.catch_warnings(action="ignore"):
+        sar_drivers.stack([cosmo, iceye], earlier / "stack.vrt", **options)
+    earlier.rename(moved)
+    repack(moved / Path(cosmo).name, chunk_rows=8)
+
+    at_home = {**one, "products": [str(data.products["iceye"])], "options": {**options, "dem": str(data.dem)}}
+    stamp = Path(data.products["iceye"]).stat()
+
+    def in_the_home(name, recipe):
+        vrt = sar_drivers.geocode(
+            at_home["products"][0], machine.layers / name / "map.vrt", **at_home["options"]
+        )
+        output = {"path": str(vrt), "product": recipe["products"][0], "view": "sigma0_db", "layer": "VV"}
+        output |= {"mission": "ICEYE", "start": "2024-05-17T05:31:11Z", "stop": None}
+        stamps = {recipe["products"][0]: [stamp.st_size, stamp.st_mtime_ns, stamp.st_ctime_ns]}
+        record = {"recipe": recipe, "version": "0.2.0", "signature": "", "result": [output], "warnings": []}
+        vrt.with_name("record.json").write_text(json.dumps(record | {"stamps": stamps, "terrain_stamps": {}}))
+        return vrt, recipe
+
+    of_colleague = folder / "colleague/.local/share/sar-drivers/layers/sar-abcdef0123/map.vrt"
+    sar_drivers.geocode(moved / Path(iceye).name, of_colleague, view="sigma0_db")
+    layers = {
+        "at_home": in_the_home("sar-0123456789", at_home),
+        "left_behind": in_the_home("sar-9876543210", one),
+        "of_colleague": (of_colleague, one),
+        "stack": (moved / "stack.vrt", {"task": "stack", "products": [cosmo, iceye], "options": options}),
+        "pasted_on": (moved / "by_hand.vrt", {**one, "products": [str(data.products["terrasar"])]}),
+    }
+    return {"project": moved / "earlier.qgz", "saved_in": earlier, "layers": layers}
+
+
 def algorithms(data, out):
+    each_file = [
+        path for top in (data.folder / "terrasar", data.dates[0].parent) for path in top.rglob("*.*")
+    ]
+    dates = pair("csk-stripmap", out / "pair")
+    with rasterio.open(data.dem) as dem:  # the mirror's geoid lies 45 m above the ellipsoid
+        above_sea = write_grid(out / "above_sea.tif", dem.read(1) - 45, dem.transform)
     folder = data.folder / "terrasar"
     iceye = data.products["iceye"]
     west, south, east, north = EXTENT
@@ -159,6 +253,16 @@ def algorithms(data, out):
         ),
         "bursts": ("sar:writevrts", {"FOLDER": data.folder / "scansar", "OUTPUT": out / "bursts"}),
         "stack": ("sar:stack", {"INPUTS": data.dates, "DEM": data.dem, "OUTPUT": out / "stack.vrt"}),
+        "each_file": ("sar:stack", {"INPUTS": each_file, "DEM": data.dem, "OUTPUT": out / "each_file.tif"}),
+        "interferogram": (
+            "sar:interferogram",
+            {"FIRST": dates.first, "SECOND": dates.second, "DEM": dates.dem, "OUTPUT": out / "pair.tif"},
+        ),
+        "coregister": ("sar:coregister", {"FOLDER": out / "pair", "DEM": dates.dem, "OUTPUT": out / "dates"}),
+        "geoid": (
+            "sar:geocode",
+            {"INPUT": iceye, "DEM": above_sea, "DATUM": "egm2008", "OUTPUT": out / "geoid.vrt"},
+        ),
         "cancelled": ("sar:export", {"INPUT": iceye, "RES": 0.1, "OUTPUT": out / "cancelled.tif"}),
         "no_height": ("sar:geocode", {"INPUT": data.level, "OUTPUT": out / "level.vrt"}),
         "clash": ("sar:geocode", {"INPUT": iceye, "LIKE": data.dem, "RES": 5, "OUTPUT": out / "clash.vrt"}),

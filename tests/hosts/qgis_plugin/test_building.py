@@ -2,6 +2,7 @@
 
 import ast
 import configparser
+import importlib.util
 import json
 import os
 import re
@@ -11,7 +12,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from helpers import assert_one_error, cli, cli_process, run
+from helpers import assert_one_error, cli, cli_process, need, run
 from helpers.checks import tags
 from helpers.qgis import PLUGIN
 
@@ -32,12 +33,30 @@ def test_the_zip_holds_no_path_of_this_machine(plugin_zip):
     assert "installer" not in json.loads(members(plugin_zip)["settings.json"])
 
 
-def test_its_one_metadata_file_names_this_release_and_both_qts(plugin_zip):
+def test_its_one_metadata_file_names_this_release_qgis_4_and_an_icon(plugin_zip):
     assert [name for name in members(plugin_zip) if name.endswith("metadata.txt")] == ["metadata.txt"]
     about = configparser.ConfigParser()
     about.read_string(members(plugin_zip)["metadata.txt"].decode())
     assert about["general"]["version"] == sar_drivers.__version__
-    assert (about["general"]["supportsQt6"], about["general"]["qgisMaximumVersion"]) == ("yes", "4.99")
+    assert about["general"]["qgisMaximumVersion"] == "4.99"
+    assert about["general"]["icon"] in members(plugin_zip)
+
+
+@pytest.mark.slow
+def test_bandit_finds_nothing_for_which_the_plugin_repository_would_block_it(plugin_zip, tmp_path):
+    """It blocks on findings of medium severity and above, and on these of low severity."""
+    need(importlib.util.find_spec("bandit"), "bandit is not installed")
+    shutil.unpack_archive(plugin_zip, tmp_path)
+    found = json.loads(
+        run(sys.executable, "-m", "bandit", "--quiet", "--recursive", "--format=json", tmp_path).stdout
+    )
+    assert found["metrics"]["_totals"]["loc"] > 10_000
+    blocking = [
+        (each["filename"], each["test_id"])
+        for each in found["results"]
+        if each["issue_severity"] != "LOW" or each["test_id"] in ("B105", "B106", "B107")
+    ]
+    assert blocking == []
 
 
 def test_the_plugin_is_written_for_an_old_python_and_for_either_qt(plugin_zip):
@@ -46,7 +65,16 @@ def test_the_plugin_is_written_for_an_old_python_and_for_either_qt(plugin_zip):
     }
     assert "plugin.py" in sources
     for name, source in sources.items():
-        ast.parse(source, name, feature_version=(3, 8))
+        body = ast.parse(source, name, feature_version=(3, 8)).body
+        # Python 3.8 takes these only in annotations, and an alias is evaluated.
+        of_abc = [
+            node for node in body if isinstance(node, ast.ImportFrom) and node.module == "collections.abc"
+        ]
+        generics = {"list", "dict", "set", "tuple", *(each.name for node in of_abc for each in node.names)}
+        aliases = [node for each in body if isinstance(each, ast.Assign) for node in ast.walk(each)]
+        assert not generics & {
+            ast.unparse(node.value) for node in aliases if isinstance(node, ast.Subscript)
+        }, name
         assert not re.search(r"PyQt[56]|\.exec_\(|\bQt\.[A-Z]\w+\b(?!\.)", source), name
 
 

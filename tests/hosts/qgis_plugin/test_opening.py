@@ -7,7 +7,7 @@ import pytest
 import rasterio
 from helpers.checks import read
 from helpers.products import WRITERS
-from helpers.qgis_scene import CRS, WEB_EXTENT, WEB_REFLECTORS, assert_shows_the_scene
+from helpers.qgis_scene import assert_shows_the_scene, grid_of
 
 pytestmark = pytest.mark.slow
 
@@ -42,14 +42,42 @@ def test_each_mission_is_drawn_styled_and_in_place_with_a_dem(first_day, machine
     assert Path(first_day[mission]["source"]).is_relative_to(machine.layers)
 
 
-@pytest.mark.parametrize(
-    ("layer", "crs"), [("dropped", CRS), ("given_a_crs", "EPSG:32633"), ("given_a_grid", "EPSG:25832")]
-)
-def test_after_40_idle_seconds_a_layer_has_its_crs_and_lies_on_a_web_map(first_day, layer, crs):
-    seen = first_day["after_a_break"][layer]
-    assert seen["wkt"], "the layer has lost its CRS"
-    assert rasterio.CRS.from_wkt(seen["wkt"]).to_string() == crs
-    assert_shows_the_scene(seen, WEB_EXTENT, WEB_REFLECTORS)
+def test_it_has_a_button_and_help(first_day):
+    assert first_day["toolbar"] == {"text": "Add SAR Product…", "has_icon": True}
+    assert "Compare Dates in Colour" in first_day["help"]
+
+
+def test_the_sample_is_two_dates_on_a_dem(first_day):
+    assert [each["name"] for each in first_day["sample"]] == [
+        "TerraSAR-X 2024-07-12 HH sigma0 dB (sample_dem.tif)",
+        "TerraSAR-X 2024-07-23 HH sigma0 dB (sample_dem.tif)",
+    ]
+    for each in first_day["sample"]:
+        assert 10 ** (np.nanmedian(read(each["source"])) / 10) == pytest.approx(0.1, abs=0.07)
+    (advice,) = first_day["sample_messages"]
+    assert "simulated" in advice
+
+
+def test_a_refused_product_is_loaded_raw_only_at_a_button(first_day, data):
+    refusal = first_day["refusal"]
+    (message,) = refusal["messages"]
+    assert data.refused.name in message
+    assert (refusal["layers"], refusal["raw"], refusal["messages_left"]) == (0, str(data.refused), [])
+
+
+def test_a_dem_of_another_place_fails_by_the_products_name_and_is_not_suggested(first_day, data):
+    tried = first_day["wrong_dem"]
+    (message,) = tried["messages"]
+    assert data.products["iceye"].name in message
+    assert data.dem_of_elsewhere.name in message
+    assert (tried["offered_again"], tried["suggested"]) == ({"dem": str(data.dem_of_elsewhere)}, {})
+
+
+def test_missions_that_are_dropped_at_once_share_a_grid(first_day):
+    assert len(first_day["at_once"]) == 3
+    assert len({grid_of(seen["source"]) for seen in first_day["at_once"]}) == 1
+    for seen in first_day["at_once"]:
+        assert_shows_the_scene(seen)
 
 
 def test_the_dialog_explains_each_view(first_day):
@@ -73,15 +101,20 @@ def test_a_warning_names_the_dialogs_control(first_day):
 
 def test_a_height_and_a_layer_can_be_chosen(first_day):
     assert_shows_the_scene(first_day["one_height"])
-    assert first_day["one_height"]["name"] == "COSMO-SkyMed 2024-05-17 VV sigma0 dB"
+    assert first_day["one_height"]["name"] == "COSMO-SkyMed 2024-05-17 VV sigma0 dB (at 300 m)"
     assert first_day["one_height"]["messages"] == []
 
 
 def test_a_scansar_is_shown_whole_and_flattened_with_the_copernicus_dem(first_day):
     assert first_day["scansar"]["label"] == "VV  (the whole scene, joined from 4 images)"
-    assert first_day["scansar"]["name"] == "TerraSAR-X 2024-05-17 VV gamma0_terrain dB"
+    assert first_day["scansar"]["name"] == "TerraSAR-X 2024-05-17 VV gamma0_terrain dB (Copernicus DEM)"
     assert_shows_the_scene(first_day["scansar"])
-    assert first_day["mask"]["renderer"] == "paletted"
+    assert first_day["mask"]["legend"][1:] == [
+        "no layover, no shadow",
+        "shadow",
+        "layover",
+        "shadow and layover",
+    ]
 
 
 def test_amplitude_is_not_darkened_by_its_brightest_targets(first_day):
@@ -96,22 +129,19 @@ def test_a_view_without_a_style_gets_one_from_a_sample_that_is_not_kept(first_da
 def test_the_images_own_grid_can_be_kept(first_day):
     with rasterio.open(first_day["own_grid"]["source"]) as image:
         assert (image.shape, image.crs) == ((520, 500), None)
-    assert first_day["own_grid"]["name"] == "ICEYE 2024-05-17 05:31 VV sigma0 dB"
+    assert first_day["own_grid"]["name"] == "ICEYE 2024-05-17 VV sigma0 dB (own grid, no DEM)"
 
 
 def test_dates_have_names_and_times_that_tell_them_apart_and_can_share_a_grid(first_day):
     assert first_day["for_all"] == "Add the other product in the same way"
     assert [(seen["name"], seen["start"][:15]) for seen in first_day["dates"]] == [
-        ("Capella 2024-06-01 HH sigma0 dB", "2024-06-01T17:0"),
-        ("Capella 2024-06-12 HH sigma0 dB", "2024-06-12T17:0"),
+        ("Capella 2024-06-01 HH sigma0 dB (dem.tif)", "2024-06-01T17:0"),
+        ("Capella 2024-06-12 HH sigma0 dB (dem.tif)", "2024-06-12T17:0"),
     ]
-    assert first_day["sicd"]["name"] == "Simulated 2024-05-17 HH sigma0 dB"
-    grids = set()
-    for seen in (first_day["iceye"], *first_day["dates"]):
+    assert first_day["sicd"]["name"] == "Simulated 2024-05-17 HH sigma0 dB (dem.tif)"
+    for seen in first_day["dates"]:
         assert_shows_the_scene(seen)
-        with rasterio.open(seen["source"]) as layer:
-            grids.add((layer.crs, layer.transform, layer.shape))
-    assert len(grids) == 1
+        assert grid_of(seen["source"]) == grid_of(first_day["iceye"]["source"])
 
 
 def test_clip_by_extent(first_day):

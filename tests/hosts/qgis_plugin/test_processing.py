@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 import rasterio
 from helpers.checks import assert_calibrated, assert_located, read, tags
@@ -14,7 +15,10 @@ pytestmark = pytest.mark.slow
 def test_geocode_takes_a_folder_and_a_dem_layer(second_day):
     (seen,) = second_day["geocode"]["loaded"]
     assert_shows_the_scene(seen)
-    assert (seen["name"], seen["start"][:16]) == ("TerraSAR-X 2024-05-17 HH sigma0 dB", "2024-05-17T05:31")
+    assert (seen["name"], seen["start"][:16]) == (
+        "TerraSAR-X 2024-05-17 05:31 HH sigma0 dB (dem.tif)",
+        "2024-05-17T05:31",
+    )
 
 
 def test_export_takes_a_crs_and_an_extent_and_comes_with_a_style(second_day):
@@ -40,12 +44,34 @@ def test_every_burst_of_a_scansar_is_loaded(second_day):
 def test_stack_shows_two_dates_in_colour(second_day):
     (seen,) = second_day["stack"]["loaded"]
     assert (seen["name"], seen["renderer"]) == (
-        "Capella 2024-06-01 to 2024-06-12 sigma0 dB",
+        "Stack of Capella 2024-06-01 to 2024-06-12 sigma0 dB (dem.tif)",
         "multibandcolor",
     )
     with rasterio.open(seen["source"]) as stack:
         assert [text[:10] for text in stack.descriptions] == ["2024-06-01", "2024-06-12"]
         assert min(min(values) for values in stack.sample(REFLECTORS)) > 10
+
+
+def test_stack_takes_every_file_of_a_directory(second_day):
+    with rasterio.open(second_day["each_file"]["OUTPUT"]) as stack:
+        assert [text[:10] for text in stack.descriptions] == ["2024-05-17", "2024-06-01"]
+
+
+def test_a_geoid_is_taken_by_its_name(second_day):
+    assert_shows_the_scene(second_day["geoid"]["loaded"][0])
+
+
+def test_interferogram_loads_a_layer_of_coherence_and_one_of_phase(second_day):
+    names = sorted(seen["name"] for seen in second_day["interferogram"]["loaded"])
+    assert names == [
+        f"{part} of COSMO-SkyMed 2024-05-17 to 2024-05-28 (dem.tif)" for part in ("Coherence", "Phase")
+    ]
+    assert np.nanmedian(read(second_day["interferogram"]["OUTPUT"])) > 0.8
+
+
+def test_coregister_writes_each_date(second_day):
+    files = sorted(Path(second_day["coregister"]["OUTPUT"]).glob("2*.tif"))
+    assert [file.name for file in files] == ["20240517_HH.tif", "20240528_HH.tif"]
 
 
 def test_cancelling_leaves_no_file(second_day):
@@ -88,7 +114,7 @@ def test_export_in_the_menu_is_filled_in_from_the_selected_layer(second_day, dat
     assert (values["INPUT"], values["VIEW"]) == (str(data.products["iceye"]), "sigma0_db")
     assert values["DEM"] == "Heights"
     assert_shows_the_scene(second_day["exported"])
-    assert second_day["exported"]["name"] == "ICEYE 2024-05-17 VV sigma0 dB"
+    assert second_day["exported"]["name"] == "Export of ICEYE 2024-05-17 VV sigma0 dB (dem.tif)"
 
 
 def test_batch_mode(second_day):

@@ -1,34 +1,22 @@
-"""The plugin's requests and its store, without QGIS, through the Python that installed it."""
+"""The plugin's requests, without QGIS, through the Python that installed it."""
 
 import os
-import shutil
-import zipfile
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import cli
+import rasterio
 from helpers.checks import assert_located, read
-from helpers.maps import HILLS
-from helpers.products import SMALL, simulate
-from helpers.qgis import PLUGIN
-from helpers.qgis_modules import Feedback, Plugin, move_user_data
+from helpers.maps import HILLS, write_grid
+from helpers.pairs import pair, passes
+from helpers.products import SMALL, copy_of, simulate
+from helpers.qgis_modules import Feedback
+from rasterio.transform import Affine
 
 from sar_drivers.model.view_tables import VIEWS
+from sar_drivers.simulate import cosmo
 from sar_drivers.simulate.scene import Scene
-from sar_drivers.simulate.terrain import write_dem
-
-
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("plugins")
-    assert cli("install-plugin", "qgis", "--dir", folder).returncode == 0
-    return Plugin(folder / PLUGIN)
-
-
-@pytest.fixture
-def plugin(installed, tmp_path, monkeypatch):
-    move_user_data(monkeypatch, tmp_path / "data")
-    return installed
 
 
 def ask(plugin, task, *products, feedback=None, output="", **options):
@@ -37,7 +25,7 @@ def ask(plugin, task, *products, feedback=None, output="", **options):
 
 
 def test_every_view_is_explained(plugin):
-    assert set(VIEWS) <= set(plugin.wording.VIEWS)
+    assert set(VIEWS) <= set(plugin.wording.EXPLANATIONS)
 
 
 def test_names_outside_every_code_page_pass_both_ways(plugin, tmp_path):
@@ -58,53 +46,45 @@ def test_a_damaged_product_in_a_folder_does_not_hide_the_others(plugin, tmp_path
 
 
 @pytest.mark.slow
-def test_an_archive_may_be_packed_again_in_another_way(plugin, tmp_path):
-    product = simulate("iceye", tmp_path / "in", SMALL).path
-
-    def pack(folder):
-        with zipfile.ZipFile(tmp_path / "order.zip", "w") as archive:
-            archive.write(product, f"{folder}/{product.name}")
-
-    pack("a")
-    (described,) = ask(plugin, "describe", tmp_path / "order.zip").result["products"]
-    (recipe,) = plugin.choices.Choices(None, ["sigma0"], {}, {}, False).recipes(described)
-    vrt = plugin.store.build(recipe, plugin.environment.require(), Feedback()).result[0]["path"]
-    assert plugin.store.is_sound(vrt)
-    pack("another/folder")
-    assert not plugin.store.is_sound(vrt)
-    assert plugin.store.build(recipe, plugin.environment.require(), Feedback()).result[0]["path"] == vrt
-    assert plugin.store.is_sound(vrt)
-    assert read(vrt).max() > 0
+def test_a_geoid_that_qgis_has_installed_needs_no_download(plugin, hilly, tmp_path, monkeypatch):
+    whole_earth = Affine(1, 0, -180, 0, -1, 90)
+    write_grid(tmp_path / "us_nga_egm08_25.tif", np.full((180, 360), 45, "float32"), whole_earth)
+    with rasterio.open(hilly[1]) as dem:
+        above_sea = write_grid(tmp_path / "dem.tif", dem.read(1) - 45, dem.transform)
+    options = {"output": tmp_path / "map.vrt", "dem": str(above_sea), "geoid": "egm2008"}
+    with monkeypatch.context() as in_qgis:
+        in_qgis.setenv("PROJ_DATA", str(tmp_path))
+        ask(plugin, "geocode", hilly[0], **options)
+    assert_located(tmp_path / "map.vrt", HILLS, within_px=0.3)
 
 
-def test_a_map_outlives_its_dem_but_not_a_change_of_it(plugin, hilly, tmp_path):
-    dem = shutil.copy(hilly[1], tmp_path)
-    recipe = {"task": "geocode", "products": [str(hilly[0])], "options": {"dem": dem}}
-    vrt = plugin.store.build(recipe, plugin.environment.require(), Feedback()).result[0]["path"]
-    os.remove(dem)
-    assert plugin.store.is_sound(vrt)
-    assert_located(vrt, HILLS, within_px=0.3)
-    write_dem(Path(dem), Scene())
-    assert not plugin.store.is_sound(vrt)
+@pytest.mark.slow
+def test_only_products_of_the_same_ground_share_a_grid(plugin, products, tmp_path):
+    far = simulate("iceye", tmp_path, replace(SMALL, scene=Scene(lon=-70, lat=-30))).path
+    near = [str(products[mission].path) for mission in ("iceye", "opera")]
+    grids = ask(plugin, "grids", far, *near, tmp_path / "gone.h5", height=120).result
+    assert list(grids) == near
+    assert grids[near[0]] == grids[near[1]]
 
 
-def test_an_output_that_the_user_has_written_again_is_not_taken_for_ours(plugin, products, tmp_path):
-    output = tmp_path / "map.vrt"
-    plugin.store.remember(
-        output, {"task": "geocode"}, ask(plugin, "geocode", products["iceye"].path, output=output)
-    )
-    assert plugin.store.record_of(output)["recipe"] == {"task": "geocode"}
-    assert cli("geocode", products["capella"].path, output).returncode == 0
-    assert plugin.store.record_of(output) == {}
+@pytest.mark.slow
+def test_a_file_that_is_no_product_is_passed_over_but_a_missing_one_is_not(plugin, products, tmp_path):
+    named = (products["iceye"].path, Path(__file__))
+    assert Path(__file__).name in " ".join(ask(plugin, "stack", *named, output=tmp_path / "a.vrt").notes)
+    with pytest.raises(plugin.errors.PluginError, match=r"gone\.h5"):
+        ask(plugin, "stack", *named, tmp_path / "gone.h5", output=tmp_path / "b.vrt")
 
 
-def test_inputs_are_found_where_they_have_moved_with_the_project(plugin, tmp_path):
-    old, new = tmp_path / "old", tmp_path / "new"
-    (new / "data").mkdir(parents=True)
-    (new / "data/scene.h5").touch()
-    recipe = {"products": [str(old / "data/scene.h5")], "options": {"dem": str(old / "dem.tif"), "res": 5}}
-    moved = plugin.recipes.relocated(recipe, plugin.recipes.moved_with(recipe, str(old), str(new)))
-    assert moved == {"products": [str(new / "data/scene.h5")], "options": recipe["options"]}
+@pytest.mark.slow
+def test_dates_are_coregistered_in_parallel_and_their_files_interfere(plugin, tmp_path):
+    made = pair("csk-stripmap", tmp_path)
+    third = copy_of(cosmo.write, tmp_path / "third", passes("csk-stripmap", days=22)[1], {}).path
+    options = {"dem": str(made.dem), "bbox": made.bbox}
+    ask(plugin, "coregister", made.first, made.second, third, output=tmp_path / "dates", **options)
+    first, _, last = sorted((tmp_path / "dates").glob("2*_HH.tif"))
+    (output,) = ask(plugin, "interferogram", first, last, output=tmp_path / "pair.tif").result
+    assert (output["start"][:10], output["last_start"][:10]) == ("2024-05-17", "2024-06-08")
+    assert np.nanmedian(read(output["path"])) > 0.8
 
 
 def test_cancelling_leaves_nothing(plugin, products, tmp_path):
@@ -129,6 +109,7 @@ def test_errors_are_told_apart(plugin, products, tmp_path):
     ("message", "reworded"),
     [
         ("give --geoid GRID, or --height", "Give 'Geoid', or 'One height'"),
+        ("give --geoid egm96, or --geoid none", "Give EGM96 as 'Geoid', or none as 'Geoid'"),
         ("give --crs (scene--height.h5)", "Give the option 'crs' elsewhere (scene--height.h5)"),
     ],
 )

@@ -7,6 +7,7 @@ import sys
 import venv
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from helpers.checks import assert_calibrated
@@ -74,14 +75,14 @@ def test_it_downloads_works_and_is_renewed_after_an_upgrade(
     assert feedback.percents == sorted(feedback.percents)
     assert plugin.environment.find() == first
     recipe = {"task": "geocode", "products": [str(products["iceye"].path)], "options": {"view": "sigma0"}}
-    vrt = plugin.store.build(recipe, first, Feedback()).result[0]["path"]
+    vrt = plugin.store.build(recipe, tmp_path, first, Feedback()).file
     assert_calibrated(vrt, Scene())
-    assert plugin.store.is_current(vrt)
+    assert plugin.records.record_of(vrt).is_of_this_release
 
     upgraded = unzipped(next_release(plugin_zip, tmp_path / "next.zip"), tmp_path)
     assert upgraded.environment.find() is None
-    assert upgraded.store.is_sound(vrt)
-    assert not upgraded.store.is_current(vrt)
+    assert upgraded.records.record_of(vrt).is_sound()
+    assert not upgraded.records.record_of(vrt).is_of_this_release
     with pytest.raises(upgraded.errors.CancelledError):
         upgraded.environment.set_up(Feedback(cancel_at="Unpacking"), wheels=str(wheels_folder()))
     assert {path.name for path in upgraded.environment.folder().iterdir()} == {
@@ -151,6 +152,32 @@ def test_a_python_that_needs_its_home_is_given_it(plugin, tmp_path, monkeypatch)
     found = plugin.pythons.chosen_python(python, Feedback()).python
     monkeypatch.delenv("PYTHONHOME")
     assert plugin.client.Environment(found).run({"task": "hello"}, Feedback()).result["version"]
+
+
+@posix_only
+def test_on_macos_a_python_that_would_refuse_wheels_is_found_out_before_the_download(
+    plugin, tmp_path, monkeypatch
+):
+    refusal = "not valid for use in process: mapping process and mapped file have different Team IDs"
+    text = f'case "$*" in *codesign*) echo "OSError: {refusal}"; exit 1;; *pip*) touch $0.pip;; esac'
+    signed = script(tmp_path / "python3", f'{text}\nexec "{sys.executable}" "$@"')
+    monkeypatch.setattr(plugin.pythons, "sys", SimpleNamespace(platform="darwin"))
+    assert_refused(plugin, "macOS lets", "from python.org", "'Another Python'", python=signed)
+    assert not (tmp_path / "python3.pip").exists()
+    # Any other failure of the trial, such as a missing codesign, is no reason to refuse.
+    assert_refused(plugin, "holds no wheels", python=sys.executable, wheels=str(tmp_path))
+
+
+@pytest.mark.parametrize("key", ["proxy/proxy{Name}", "proxy/proxy-{name}"], ids=["QGIS 3", "QGIS 4"])
+def test_the_proxy_is_read_from_the_settings(installed, key):
+    values = {"enabled": "true", "type": "HttpProxy", "host": "gate.invalid", "port": "3128", "user": "a@b"}
+
+    def proxy(**changes):
+        settings = {key.format(name=n, Name=n.title()): text for n, text in (values | changes).items()}
+        return installed.environment.proxy_among(lambda name: settings.get(name, ""))
+
+    assert proxy() == "http://a%40b:@gate.invalid:3128"
+    assert proxy(enabled="false") is None
 
 
 def test_another_python_is_not_given_the_home_of_qgiss(plugin, tmp_path, monkeypatch):

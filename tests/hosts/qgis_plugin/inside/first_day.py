@@ -6,7 +6,8 @@ import threading
 
 import pyplugin_installer
 import user
-from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsPointXY, QgsRasterLayer
+from qgis.core import Qgis, QgsPointXY, QgsRasterLayer
+from qgis.PyQt.QtWidgets import QTextBrowser, QToolButton
 from qgis.utils import iface
 from user import project
 
@@ -19,11 +20,12 @@ def main(job, result):
     pyplugin_installer.instance().installFromZipFile(job["zip"])
     result["threads"] = watch_threads()
     result["add_layer_menu"] = [action.text() for action in iface.addLayerMenu().actions()]
-    for step in (other_files, set_up, take_a_break, missions, choices, tools):
+    for step in (other_files, set_up, first_minute, refusal, missions, choices, tools):
         step(job, result)
     result["imported"] = [name for name in ("sar_drivers", "rasterio", "h5py") if name in sys.modules]
     result["layers"]["cached"] = iface.addRasterLayer(job["cached"], "As the first release added it").id()
     assert project.write(job["project"])
+    result["saved"] = {name: project.mapLayer(each).source() for name, each in result["layers"].items()}
 
 
 def watch_threads():
@@ -74,32 +76,44 @@ def set_up(job, result):
     other_files(job, result, "others_after")
 
 
-def take_a_break(job, result):
-    """Qt ends a worker thread that has idled for 30 s, and with it each CRS that was first made there."""
-    # As in a QGIS that has just started, and has met none of these CRSs.
-    QgsCoordinateReferenceSystem.invalidateCache()
-    user.add_web_map(job["folder"])
+def first_minute(job, result):
+    (button,) = (each for each in iface.pluginToolBar().findChildren(QToolButton) if "SAR" in each.text())
+    result["toolbar"] = {"text": button.text(), "has_icon": not button.icon().pixmap(24).isNull()}
+    user.choose("Help")
+    page = user.until(lambda: user.dialog("SAR Products Help"))
+    result["help"] = page.findChild(QTextBrowser).toPlainText()
+    user.photograph(job, "help")
+    page.close()
+    added = user.new_layers(lambda: user.choose("Try a Sample"))
+    user.photograph(job, "sample")
+    result["sample"] = [{"name": layer.name(), "source": layer.source()} for layer in added]
+    result["sample_messages"] = user.messages()
+    project.clear()
+
+
+def refusal(job, result):
+    user.drop(job["refused"])
+    result["refusal"] = {"messages": user.until(user.banners), "layers": len(project.mapLayers())}
+    (raw,) = user.new_layers(lambda: user.press_in_message_bar("Open Uncalibrated"))
+    result["refusal"] |= {"raw": raw.source(), "messages_left": user.messages()}
+    project.clear()
+
     user.drop(job["products"]["iceye"])
     asked = user.product_dialog()
+    asked.terrain.dem.pick(job["dem_of_elsewhere"])
+    asked.add_button.click()
+    result["wrong_dem"] = {"messages": user.until(user.banners)}
+    user.press_in_message_bar("Change…")
+    asked = user.product_dialog()
+    result["wrong_dem"]["offered_again"] = asked.terrain.options()
+    asked.reject()
+    user.drop(*(job["products"][mission] for mission in ("iceye", "capella", "terrasar")))
+    asked = user.product_dialog()
+    result["wrong_dem"]["suggested"] = asked.terrain.options()
+    user.until(lambda: "2" in asked.for_all.text())
     asked.terrain.dem.pick(job["dem"])
-    (dropped,) = user.add(asked)
-    usual = {"INPUT": job["products"]["iceye"], "DEM": job["dem"], "OUTPUT": "TEMPORARY_OUTPUT"}
-    layers = {
-        "dropped": dropped,
-        "given_a_crs": user.run_as_task("sar:geocode", {**usual, "CRS": "EPSG:32633"}),
-        "given_a_grid": user.run_as_task("sar:geocode", {**usual, "LIKE": job["etrs89"]}),
-    }
-    # Whoever names that CRS next is given the algorithm's own, out of QGIS's cache.
-    layers["given_a_crs"].setCrs(QgsCoordinateReferenceSystem())  # QGIS 3.44 would keep an equal one
-    layers["given_a_crs"].setCrs(QgsCoordinateReferenceSystem("EPSG:32633"))
-    user.pause(40_000)
-    on_the_web_map = {**job, "crs": project.crs().authid(), "extent": job["web_extent"]}
-    result["after_a_break"] = {
-        name: {**user.look(layer, on_the_web_map, name), "wkt": layer.crs().toWkt()}
-        for name, layer in layers.items()
-    }
+    result["at_once"] = [user.look(each, job, f"at_once{n}") for n, each in enumerate(user.add(asked))]
     project.clear()
-    user.messages()
 
 
 def missions(job, result):

@@ -1,10 +1,12 @@
 """The saved project after its products have changed, and then Processing."""
 
+import json
 import shutil
 from pathlib import Path
 
 import processing
 import pyplugin_installer
+import qgis.utils
 import user
 from processing.gui.AlgorithmDialog import AlgorithmDialog
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
@@ -27,6 +29,7 @@ from user import project
 
 def main(job, result):
     for step in (
+        earlier_project,
         move_with_products,
         reopen,
         change_while_open,
@@ -39,18 +42,47 @@ def main(job, result):
         step(job, result)
 
 
+def earlier_project(job, result):
+    """It is written while the plugin is off."""
+    earlier = job["earlier"]
+
+    def note_home(document):
+        document.documentElement().setAttribute("sarDriversHome", earlier["saved_in"])
+
+    assert qgis.utils.unloadPlugin(user.PLUGIN)
+    result["left_by_unloading"] = [
+        each.text() for each in iface.rasterMenu().actions() if "SAR" in each.text()
+    ]
+    for name, (path, recipe) in earlier["layers"].items():
+        iface.addRasterLayer(path, name).setCustomProperty("sar_drivers/recipe", json.dumps(recipe))
+    project.writeProject.connect(note_home)
+    assert project.write(earlier["project"])
+    project.writeProject.disconnect(note_home)
+    project.clear()
+    shutil.rmtree(Path(earlier["layers"]["of_colleague"][0]).parent)
+    user.tick_the_plugin()
+    assert project.read(earlier["project"])
+    layers = {layer.name(): layer for layer in project.mapLayers().values()}
+    result["earlier_at_once"] = {
+        name: user.look(each, job, f"{name}_at_once") for name, each in layers.items()
+    }
+    user.settle()
+    result["earlier"] = {name: user.look(layer, job, name) for name, layer in layers.items()}
+    project.clear()
+    user.messages()
+
+
 def move_with_products(job, result):
-    """To another computer, which has none of the plugin's VRTs."""
+    """To another computer, without the layers' own files."""
     here, there = Path(job["folder"], "here"), Path(job["folder"], "there")
     here.mkdir()
     user.drop(shutil.copy(job["iceye"], here))
     asked = user.product_dialog()
     asked.terrain.dem.pick(shutil.copy(job["dem"], here))
     (layer,) = user.add(asked)
-    vrts = Path(layer.source()).parent
     assert project.write(str(here / "trip.qgz"))
     project.clear()
-    shutil.rmtree(vrts)
+    shutil.rmtree(here / "sar_layers")
     here.rename(there)
     assert project.read(str(there / "trip.qgz"))
     user.settle()
@@ -70,7 +102,7 @@ def reopen(job, result):
     user.press_in_message_bar("Locate…")
     user.settle()
     result["located"] = user.look(layers["capella"], job, "located")
-    user.messages()
+    result["messages_left"] = user.messages()
 
 
 def change_while_open(job, result):
@@ -81,7 +113,7 @@ def change_while_open(job, result):
     style.writeToLayer(layer)
     shutil.copyfile(job["cosmo_as_delivered"], job["cosmo"])
     iface.mapCanvas().refresh()
-    user.until(lambda: layer.source().endswith("blank.vrt"))
+    user.until(lambda: "blanks" in Path(layer.source()).parts)
     user.settle()
     result["changed_while_open"] = user.look(layer, job, "changed_while_open")
     user.messages()
@@ -196,7 +228,7 @@ def export_dialog(job, result):
         result["exported"] = user.look(project.mapLayer(added), job, "exported")
         asked.close()
 
-    iface.setActiveLayer(project.mapLayer(job["layers"]["iceye"]))
+    user.select(project.mapLayer(job["layers"]["iceye"]))
     user.when_asked("Export a SAR product", answer)
     user.choose("Export…")
 

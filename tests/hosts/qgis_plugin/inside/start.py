@@ -8,6 +8,7 @@ import sys
 import traceback
 from pathlib import Path
 
+import qgis.utils
 from qgis.PyQt.QtCore import QCoreApplication, QTimer
 
 job = json.loads(Path(os.environ["QGIS_JOB"]).read_text())
@@ -27,6 +28,8 @@ def crash(*exception):
 
 def run():
     sys.excepthook = crash
+    qgis.utils.showException = lambda kind, error, trace, *_, **__: crash(kind, error, trace)
+    faulthandler.enable(file=2)
     # Before the test gives up, which would leave QGIS running.
     faulthandler.dump_traceback_later(270, exit=True, file=2)
     sys.dont_write_bytecode = True

@@ -4,6 +4,7 @@ import html
 import time
 from pathlib import Path
 
+import qgis.utils
 from processing.gui.Postprocessing import handleAlgorithmResults
 from processing.tools.dataobjects import createContext
 from qgis.core import (
@@ -17,12 +18,24 @@ from qgis.core import (
     QgsProject,
     QgsRectangle,
 )
-from qgis.PyQt.QtCore import QEventLoop, QMimeData, QPoint, QPointF, QSize, Qt, QTimer, QUrl
-from qgis.PyQt.QtGui import QColor, QDragEnterEvent, QDropEvent, QImage
-from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QPushButton
+from qgis.PyQt.QtCore import (
+    QEventLoop,
+    QItemSelectionModel,
+    QMimeData,
+    QPoint,
+    QPointF,
+    QSize,
+    Qt,
+    QTimer,
+    QUrl,
+)
+from qgis.PyQt.QtGui import QColor, QContextMenuEvent, QDragEnterEvent, QDropEvent, QImage
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QDockWidget, QFileDialog, QPushButton
 from qgis.utils import iface
 
 project = QgsProject.instance()
+PLUGIN = "sar_drivers_qgis"
 _PATIENCE_S = 150
 
 
@@ -45,6 +58,11 @@ def settle():
     for _ in range(5):
         pause(30)
         until(lambda: not QgsApplication.taskManager().countActiveTasks())
+
+
+def tick_the_plugin():
+    assert qgis.utils.loadPlugin(PLUGIN)
+    assert qgis.utils.startPlugin(PLUGIN)
 
 
 def dialog(title):
@@ -82,6 +100,65 @@ def choose(text):
     action.trigger()
 
 
+def select(*layers):
+    view = iface.layerTreeView()
+    view.setCurrentLayer(layers[0])
+    for layer in layers[1:]:
+        index = view.node2index(project.layerTreeRoot().findLayer(layer.id()))
+        view.selectionModel().select(index, QItemSelectionModel.SelectionFlag.Select)
+
+
+def right_click(layers, text=None, while_open=lambda: None):
+    """Click on `text` under *SAR* in the layers' menu. Returns whether each entry there was enabled."""
+    entries = {}
+
+    def point():
+        menu = QApplication.activePopupWidget()
+        for ours in [action for action in menu.actions() if action.text() == "SAR" and action.isVisible()]:
+            QTest.mouseClick(menu, Qt.MouseButton.LeftButton, pos=menu.actionGeometry(ours).center())
+            until(ours.menu().isVisible)
+            actions = {action.text(): action for action in ours.menu().actions() if action.text()}
+            entries.update({name: action.isEnabled() for name, action in actions.items()})
+            while_open()
+            if text:
+                assert entries[text], entries
+                middle = ours.menu().actionGeometry(actions[text]).center()
+                QTest.mouseClick(ours.menu(), Qt.MouseButton.LeftButton, pos=middle)
+        menu.close()
+
+    select(*layers)
+    view = iface.layerTreeView()
+    at = view.visualRect(view.currentIndex()).center()
+    QTimer.singleShot(100, point)
+    QApplication.sendEvent(view.viewport(), QContextMenuEvent(QContextMenuEvent.Reason.Mouse, at))
+    return entries
+
+
+def new_layers(action):
+    """Those that are there once it has run its course, from the lowest."""
+    before = set(project.mapLayers())
+    action()
+    settle()
+    added = [layer for layer in reversed(project.layerTreeRoot().layerOrder()) if layer.id() not in before]
+    assert added, messages()
+    return added
+
+
+def time_panel():
+    return iface.mainWindow().findChild(QDockWidget, "Temporal Controller")
+
+
+def press_for_time(button):
+    time_panel().findChild(QAbstractButton, button).click()
+
+
+def photograph(job, name):
+    """The whole screen, for whoever wants to look."""
+    pause(150)
+    until(lambda: not iface.mapCanvas().isDrawing())
+    QApplication.primaryScreen().grabWindow(0).save(f"{job['folder']}/screen_{name}.png")
+
+
 def product_dialog():
     return until(lambda: dialog("Add SAR Product"))
 
@@ -93,14 +170,9 @@ def listed_views(asked):
 
 def add(asked, views=None):
     """Answer the product dialog. Returns the new layers, from the first to the last."""
-    before = set(project.mapLayers())
     for name, item in listed_views(asked).items() if views else ():
         item.setCheckState(0, Qt.CheckState.Checked if name in views else Qt.CheckState.Unchecked)
-    asked.add_button.click()
-    settle()
-    added = [layer for layer in reversed(project.layerTreeRoot().layerOrder()) if layer.id() not in before]
-    assert added, messages()
-    return added
+    return new_layers(asked.add_button.click)
 
 
 def add_web_map(folder):
@@ -129,11 +201,15 @@ def run_as_task(name, parameters):
     return project.mapLayer(added.pop())
 
 
-def messages():
-    """Those in the message bar, which is then cleared."""
-    texts = [
+def banners():
+    return [
         html.unescape(item.text()) for item in iface.messageBar().items() if item.title() == "SAR products"
     ]
+
+
+def messages():
+    """Those in the message bar, which is then cleared."""
+    texts = banners()
     iface.messageBar().clearWidgets()
     return texts
 
@@ -151,16 +227,22 @@ def look(layer, job, name):
     settings.setDestinationCrs(QgsCoordinateReferenceSystem(job["crs"]))
     settings.setOutputSize(QSize(300, 300))
     settings.setExtent(QgsRectangle(*job["extent"]))
+    settings.setIsTemporal(iface.mapCanvas().mapSettings().isTemporal())
+    settings.setTemporalRange(iface.mapCanvas().temporalRange())
     painting = QgsMapRendererSequentialJob(settings)
     painting.start()
     painting.waitForFinished()
     picture = f"{job['folder']}/{name}.png"
     painting.renderedImage().save(picture)
-    stretch = getattr(layer.renderer(), "contrastEnhancement", lambda: None)()
+    of_red = getattr(layer.renderer(), "redContrastEnhancement", lambda: None)
+    stretch = getattr(layer.renderer(), "contrastEnhancement", of_red)()
     period = layer.temporalProperties().fixedTemporalRange()
     node = project.layerTreeRoot().findLayer(layer.id())
     signs = [sign.toolTip() for sign in iface.layerTreeView().indicators(node)] if node else []
+    key = iface.layerTreeView().layerTreeModel().layerLegendNodes(node) if node else []
     return {
+        "legend": [each.data(Qt.ItemDataRole.DisplayRole) for each in key],
+        "wkt": layer.crs().toWkt(),
         "picture": picture,
         "name": layer.name(),
         "source": layer.source(),

@@ -1,0 +1,93 @@
+"""The dates of a stack's bands: which to show at a time, and what their colours mean."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta, timezone
+from typing import Any, NamedTuple
+
+_CHANGES = ("darker", "brighter")
+
+
+class Period(NamedTuple):
+    start: datetime
+    stop: datetime
+
+    @classmethod
+    def of(cls, start: str, stop: str | None) -> Period:
+        """In whole seconds that cover it."""
+        return cls(_to_the_second(start), _to_the_second(stop or start) + timedelta(seconds=1))
+
+    def overlaps(self, other: Period) -> bool:
+        return self.start <= other.stop and other.start <= self.stop
+
+
+class Band(NamedTuple):
+    number: int
+    polarisation: str | None
+    period: Period
+
+
+def dated_bands(output: Mapping[str, Any]) -> list[Band]:
+    """In order of time. Only a stack has any."""
+    return [
+        Band(number, band["polarisation"], Period.of(band["start"], band["stop"]))
+        for number, band in enumerate(output.get("bands", ()), 1)
+        if band["start"]
+    ]
+
+
+def merged(periods: Iterable[Period]) -> list[Period]:
+    steps: list[Period] = []
+    for period in sorted(periods):
+        if steps and steps[-1].overlaps(period):
+            steps[-1] = Period(steps[-1].start, max(steps[-1].stop, period.stop))
+        else:
+            steps.append(period)
+    return steps
+
+
+def series(bands: Sequence[Band], like: int) -> list[Band]:
+    """One band for each date: in the polarisation of the band `like`, wherever the date has that."""
+    polarisation = bands[like - 1].polarisation if 0 < like <= len(bands) else None
+    dates = [
+        [band for band in bands if band.period.overlaps(step)] for step in merged(b.period for b in bands)
+    ]
+    return [next((band for band in date if band.polarisation == polarisation), date[0]) for date in dates]
+
+
+def band_at(dates: Sequence[Band], period: Period) -> int | None:
+    """The latest that there is by the end of the period. None if that holds every date."""
+    if all(band.period.overlaps(period) for band in dates):
+        return None
+    return [dates[0], *(band for band in dates if band.period.start < period.stop)][-1].number
+
+
+def colour_key(bands: Sequence[Band], rgb: Sequence[int]) -> list[tuple[str, str]]:
+    """Each colour of a composite of dates, with its meaning. Empty for any other composite."""
+    if not all(0 < number <= len(bands) for number in rgb):
+        return []
+    red, green, blue = (bands[number - 1] for number in rgb)
+    days = {band.period.start.date() for band in (red, green, blue)}
+    periods = merged(band.period for band in (red, green, blue))
+
+    def when(band: Band) -> str:
+        return (
+            f"{band.period.start:%Y-%m-%d}"
+            if len(days) == len(periods)
+            else f"{band.period.start:%Y-%m-%d %H:%M}"
+        )
+
+    if red == green == blue:
+        return [("grey", when(red))]
+    if green == blue and len(periods) == 2:
+        later, (in_red, in_cyan) = (green, _CHANGES) if red.period < green.period else (red, _CHANGES[::-1])
+        return [("red", f"Red: {in_red} on {when(later)}"), ("cyan", f"Cyan: {in_cyan} on {when(later)}")]
+    if len(periods) == 3:
+        colours = (("red", "Red", red), ("lime", "Green", green), ("blue", "Blue", blue))
+        return [(colour, f"{word}: bright only on {when(band)}") for colour, word, band in colours]
+    return []
+
+
+def _to_the_second(instant: str) -> datetime:
+    return datetime.fromisoformat(instant[:19]).replace(tzinfo=timezone.utc)

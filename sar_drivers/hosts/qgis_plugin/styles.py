@@ -1,0 +1,223 @@
+"""How a layer is drawn at first, and what its legend says."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from osgeo import gdal
+from qgis.core import (
+    QgsColorRampLegendNodeSettings,
+    QgsColorRampShader,
+    QgsContrastEnhancement,
+    QgsLayerTree,
+    QgsMapLayerLegend,
+    QgsMapLayerLegendUtils,
+    QgsMultiBandColorRenderer,
+    QgsPalettedRasterRenderer,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRasterMinMaxOrigin,
+    QgsRasterShader,
+    QgsRasterSymbolLegendNode,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt import sip
+from qgis.PyQt.QtGui import QColor
+
+from . import dates, layers, recipes, records
+from .errors import PluginError
+from .records import Record
+
+#: The layers that an interferogram gives. Its own style shows the first.
+_PARTS = ("phase", "coherence")
+# About as many pixels as QGIS samples to find a stretch.
+_SAMPLE_SIDE_PX = 500
+_HAS_KEY = "sar_drivers/has_key"
+
+
+def write_sample(record: Record) -> Path | None:
+    """A small copy of a view that has no style, from which `keep_style_of` takes one.
+
+    For a worker thread. Otherwise QGIS would sample the view as it opens it, while the window waits.
+    """
+    if _style_path(record).is_file():
+        return None
+    # The same view may be on its way twice.
+    sample = record.file.with_name(f"{uuid4().hex}.tiff")
+    with suppress(RuntimeError):
+        if view := gdal.Open(str(record.file)):
+            cols = min(view.RasterXSize, _SAMPLE_SIDE_PX)
+            rows = min(view.RasterYSize, _SAMPLE_SIDE_PX)
+            if gdal.Translate(str(sample), view, format="GTiff", width=cols, height=rows):
+                return sample
+    return None  # QGIS will say what is wrong with it
+
+
+def keep_style_of(sample: Path, record: Record) -> None:
+    small = QgsRasterLayer(str(sample), "", "gdal")
+    set_style(small, record)
+    small.saveNamedStyle(str(_style_path(record)))
+    del small  # it holds the file open
+    with suppress(RuntimeError):
+        gdal.GetDriverByName("GTiff").Delete(str(sample))
+
+
+def open_layer(record: Record, part: str | None = None) -> Any:
+    """For the main thread alone, since a layer from a worker loses its CRS: see `Task`."""
+    layer = QgsRasterLayer(str(record.file), "", "gdal")
+    if not layer.isValid():
+        raise PluginError(f"QGIS cannot open {record.file}: {layer.error().summary()}")
+    set_style(layer, record, part)
+    return layer
+
+
+def add_layer(record: Record, part: str | None) -> Any:
+    layer = open_layer(record, part)
+    layer.setName(layers.free_name(record, part))
+    project = QgsProject.instance()
+    if not recipes.is_of_dates(record.recipe):
+        return project.addMapLayer(layer)
+    # QGIS would put it above the current layer, where one of its own dates may hide it.
+    root = project.layerTreeRoot()
+    nodes = [root.findLayer(each.id()) for each in layers.sar_layers()]
+    branches = [child.findLayers() if QgsLayerTree.isGroup(child) else [child] for child in root.children()]
+    highest = next((row for row, branch in enumerate(branches) if any(node in nodes for node in branch)), 0)
+    root.insertLayer(highest, project.addMapLayer(layer, False)).setExpanded(True)
+    return layer
+
+
+def set_style(layer: Any, record: Record, part: str | None = None) -> None:
+    if _style_path(record).is_file():
+        layer.loadNamedStyle(str(_style_path(record)))
+    elif record.output["view"] == "amplitude":
+        # From the least to the greatest value, a few bright targets would leave the rest black.
+        layer.setContrastEnhancement(
+            QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum,
+            QgsRasterMinMaxOrigin.Limits.CumulativeCut,
+        )
+    if isinstance(layer.renderer(), QgsPalettedRasterRenderer):
+        # A GeoTIFF's palette has 256 entries, which QGIS labels with their numbers.
+        named = [each for each in layer.renderer().classes() if not each.label.isdigit()]
+        layer.setRenderer(
+            QgsPalettedRasterRenderer(layer.dataProvider(), 1, named or layer.renderer().classes())
+        )
+    elif part == "coherence":
+        layer.setRenderer(_coherence_renderer(layer, _bands_of(record, part)[0]))
+    elif records.is_own(record.file) and layer.renderer().type() == "singlebandgray":
+        _colour_many_dates(layer, record)
+
+
+def parts_of(record: Record) -> list[str | None]:
+    """One for each layer that the file gives, from the lowest."""
+    return list(_PARTS) if record.recipe["task"] == "interferogram" else [None]
+
+
+def part_of(layer: Any, record: Record) -> str | None:
+    shown = set(shown_bands(layer))
+    return next((part for part in parts_of(record) if part and shown & set(_bands_of(record, part))), None)
+
+
+def _bands_of(record: Record, part: str) -> list[int]:
+    texts = [band["description"] or "" for band in record.output["bands"]]
+    return [number for number, text in enumerate(texts, 1) if text.endswith(part)]
+
+
+def _style_path(record: Record) -> Path:
+    return record.file.with_suffix(".qml")
+
+
+def _coherence_renderer(layer: Any, band: int) -> Any:
+    """Grey, but as a ramp, whose ends can be labelled."""
+    ends = [
+        QgsColorRampShader.ColorRampItem(0, QColor("black")),
+        QgsColorRampShader.ColorRampItem(1, QColor("white")),
+    ]
+    ramp = QgsColorRampShader(0, 1)
+    ramp.setColorRampItemList(ends)
+    ramp.setSourceColorRamp(ramp.createColorRamp())
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setMinimumLabel("0: changed, water or plants")
+    legend.setMaximumLabel("1: unchanged")
+    ramp.setLegendSettings(legend)
+    shader = QgsRasterShader(0, 1)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    renderer.setClassificationMin(0)
+    renderer.setClassificationMax(1)
+    return renderer
+
+
+def _colour_many_dates(layer: Any, record: Record) -> None:
+    """A stack's own style colours two dates or three. Of more, these are the first, middle and last."""
+    series = dates.series(dates.dated_bands(record.output), 1)
+    if len(series) > 3:
+        stretch = layer.renderer().contrastEnhancement()
+        rgb = [series[index].number for index in (0, len(series) // 2, -1)]
+        colours = QgsMultiBandColorRenderer(layer.dataProvider(), *rgb)
+        colours.setRedContrastEnhancement(QgsContrastEnhancement(stretch))
+        colours.setGreenContrastEnhancement(QgsContrastEnhancement(stretch))
+        colours.setBlueContrastEnhancement(QgsContrastEnhancement(stretch))
+        layer.setRenderer(colours)
+
+
+def shown_bands(layer: Any) -> list[int]:
+    """Red, green and blue, or the only one."""
+    renderer = layer.renderer()
+    if isinstance(renderer, QgsMultiBandColorRenderer):
+        return [renderer.redBand(), renderer.greenBand(), renderer.blueBand()]
+    return list(renderer.usesBands()[:1]) if renderer else []
+
+
+def show_bands(layer: Any, bands: list[int]) -> None:
+    if bands == shown_bands(layer) or len(bands) != len(shown_bands(layer)):
+        return
+    renderer = layer.renderer().clone()
+    # Before QGIS 3.38, each kind of renderer has its own word for it.
+    names = [name for name in ("setInputBand", "setGrayBand", "setBand") if hasattr(renderer, name)][:1]
+    for name, band in zip(("setRedBand", "setGreenBand", "setBlueBand") if bands[1:] else names, bands):
+        getattr(renderer, name)(band)
+    layer.setRenderer(renderer)
+    layer.triggerRepaint()
+
+
+class _Key(QgsMapLayerLegend):  # type: ignore[misc]
+    """QGIS's own legend has no swatch of cyan."""
+
+    def __init__(self, colours: list[tuple[str, str]]) -> None:
+        super().__init__()
+        self._colours = colours
+
+    def createLayerTreeModelLegendNodes(self, node: Any) -> list[Any]:
+        swatches = [QgsRasterSymbolLegendNode(node, QColor(colour), text) for colour, text in self._colours]
+        for swatch in swatches:
+            sip.transferto(swatch, None)  # QGIS deletes them, so Python must not
+        return swatches
+
+
+def explain_colours(layer: Any, record: Record) -> None:
+    """The words are also put on the layer tree, where a QGIS without the plugin finds them."""
+    rgb = shown_bands(layer)
+    colours = dates.colour_key(dates.dated_bands(record.output), rgb) if len(rgb) == 3 else []
+    node = QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+    if not node or not (colours or node.customProperty(_HAS_KEY)):
+        return
+    if not node.customProperty(_HAS_KEY):
+        node.setExpanded(True)
+    for name in node.customProperties():
+        if name.startswith(("legend/label-", "legend/node-order", _HAS_KEY)):
+            node.removeCustomProperty(name)
+    if colours:
+        node.setCustomProperty(_HAS_KEY, True)
+        QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(range(len(colours))))
+        for number, (_, text) in enumerate(colours):
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, number, text)
+    layer.setLegend(_Key(colours) if colours else QgsMapLayerLegend.defaultRasterLegend(layer))
+
+
+def leave_legend(layer: Any) -> None:
+    """For when the plugin is unloaded."""
+    if isinstance(layer.legend(), _Key):
+        layer.setLegend(QgsMapLayerLegend.defaultRasterLegend(layer))

@@ -1,0 +1,221 @@
+"""From the values of an algorithm's parameters to the options of sar-drivers, and back."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsGeometry,
+    QgsMapLayer,
+    QgsProcessingException,
+    QgsProcessingUtils,
+)
+
+from . import choices, earlier, layers, recipes, records, wording
+from .parameters import split_views
+from .recipes import Recipe
+
+# Such as /vsizip/dem.zip/dem.tif or GPKG:/data/dem.gpkg:heights. One letter is a drive.
+_GDALS_NAME = re.compile(r"/vsi|[A-Z0-9_]{2,}:")
+#: The parameters that name products: as a layer, and as files.
+_LAYER_PARAMETERS = ("SOURCE", "FIRST_LAYER", "SECOND_LAYER")
+_FILE_PARAMETERS = ("INPUT", "FIRST", "SECOND", "FOLDER")
+# So that an edge that is straight in the polygons' CRS keeps its course in degrees.
+_POINTS_AN_EDGE = 8
+_FEW_VERTICES = 1000
+#: The options whose parameters have their names and values.
+_AS_THEY_ARE = ("layer", "dem", "height", "crs", "res", "despeckle", "refine")
+
+
+class Places:
+    """The values for which QGIS makes a CRS, read before the algorithm leaves the main thread.
+
+    A CRS from a worker dies with it, also in the layers that have come to share it: see `Task`.
+    In a model, QGIS 3.22 gives a step no turn in the main thread.
+    """
+
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
+        self.rasters = {
+            name: algorithm.parameterAsRasterLayer(parameters, name, context) for name in ("DEM", "LIKE")
+        }
+        self.crs = _crs_name(algorithm.parameterAsCrs(parameters, "CRS", context))
+        self.bbox = None
+        if parameters.get("EXTENT"):
+            degrees = QgsCoordinateReferenceSystem("EPSG:4326")
+            box = algorithm.parameterAsExtent(parameters, "EXTENT", context, degrees)
+            self.bbox = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+        self.aoi = None
+        if parameters.get("AOI"):
+            self.aoi = _in_degrees(algorithm.parameterAsSource(parameters, "AOI", context), context)
+        #: For each parameter that names products, a recipe for each thing that it names.
+        self.sources = {
+            name: [_source(each, context) for each in _named(algorithm, name, parameters, context)]
+            for name in (*_LAYER_PARAMETERS, *_FILE_PARAMETERS, "SOURCES", "INPUTS")
+            if parameters.get(name) and algorithm.parameterDefinition(name)
+        }
+
+
+def _named(algorithm: Any, name: str, parameters: dict[str, Any], context: Any) -> list[Any]:
+    """Layers and paths."""
+    value = parameters[name]
+    if isinstance(value, QgsMapLayer):
+        return [value]
+    if name == "SOURCES":
+        return list(algorithm.parameterAsLayerList(parameters, name, context))
+    if name == "INPUTS":
+        is_list = isinstance(value, list) and any(isinstance(each, QgsMapLayer) for each in value)
+        return list(value if is_list else algorithm.parameterAsFileList(parameters, name, context))
+    as_kind = algorithm.parameterAsRasterLayer if name in _LAYER_PARAMETERS else algorithm.parameterAsFile
+    if not (named := as_kind(parameters, name, context)) and name in _LAYER_PARAMETERS:
+        raise QgsProcessingException(f"{value} is no raster layer.")
+    return [named] if named else []
+
+
+def _source(named: Any, context: Any) -> Recipe:
+    """A layer's own recipe. For a product, or a raw layer on one, a recipe that only names that."""
+    if isinstance(named, str) and context.project() and not os.path.exists(named):
+        named = context.project().mapLayer(named) or named
+    if recipe := layers.recipe_of(named):
+        return recipe
+    path = lasting_path(named if isinstance(named, str) else named.source())
+    if record := os.path.isfile(path) and records.record_of(path):
+        return record.recipe
+    products = earlier.products_of(Path(path)) if records.is_vrt(Path(path)) else []
+    return {"products": products or [path], "options": {}}
+
+
+def _in_degrees(source: Any, context: Any) -> Any:
+    """All its polygons as one GeoJSON geometry."""
+    parts = (
+        [feature.geometry() for feature in source.getFeatures() if feature.hasGeometry()] if source else []
+    )
+    area = QgsGeometry.unaryUnion([part.makeValid() for part in parts])
+    if area.isEmpty():
+        raise QgsProcessingException(
+            "'Inside polygons' holds no polygon. Select one, or take the whole layer."
+        )
+    if not source.sourceCrs().isValid():
+        raise QgsProcessingException("The layer under 'Inside polygons' has no CRS. Give it one.")
+    if area.constGet().nCoordinates() < _FEW_VERTICES:
+        area = area.densifyByCount(_POINTS_AN_EDGE)
+    degrees = QgsCoordinateReferenceSystem("EPSG:4326")
+    area.transform(QgsCoordinateTransform(source.sourceCrs(), degrees, context.transformContext()))
+    return json.loads(area.asJson(9))
+
+
+def _crs_name(crs: Any) -> str | None:
+    if not crs.isValid():
+        return None
+    return str(crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt())
+
+
+class Values:
+    """The values of one run of an algorithm."""
+
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, places: Places) -> None:
+        self._algorithm = algorithm
+        self._parameters = parameters
+        self._context = context
+        self._places = places
+
+    def get(self, kind: str, name: str) -> Any:
+        """By the algorithm's `parameterAs<kind>`."""
+        return getattr(self._algorithm, f"parameterAs{kind}")(self._parameters, name, self._context)
+
+    def number(self, name: str) -> float | None:
+        """None if it is not set, which Processing would turn into zero."""
+        return float(self.get("Double", name)) if self.get("String", name) else None
+
+    def views(self) -> list[str]:
+        value = self._parameters.get("VIEWS")
+        return split_views(value if isinstance(value, list) else self.get("String", "VIEWS"))
+
+    def products(self, *names: str) -> list[str]:
+        """Those that any of these parameters name."""
+        return choices.products_of([each for name in names for each in self._places.sources.get(name, ())])
+
+    def terrain(self) -> dict[str, Any]:
+        """The one that is chosen, or else that of the layers which stand for the products."""
+        chosen = self._chosen_terrain()
+        if "dem" in chosen or "height" in chosen:
+            return chosen
+        sources = [each for named in self._places.sources.values() for each in named]
+        return {**choices.best_terrain(sources), **chosen}
+
+    def _chosen_terrain(self) -> dict[str, Any]:
+        dem = self._raster("DEM")
+        if self.get("Boolean", "COPERNICUS"):
+            if dem:
+                raise QgsProcessingException("Give a 'DEM' or tick 'Use the Copernicus DEM', not both.")
+            dem = "copernicus"
+        named, grid = self.get("String", "DATUM"), self.get("File", "GEOID")
+        if named and grid:
+            raise QgsProcessingException("Give a 'Geoid of the DEM' or a geoid's grid, not both.")
+        geoid = named or (grid if grid in wording.GEOIDS else grid and os.path.abspath(grid))
+        return given(dem=dem, geoid=geoid or None, height=self.number("HEIGHT"))
+
+    def grid(self) -> dict[str, Any]:
+        like = self._raster("LIKE")
+        pixel_m = self.number("RES") or None
+        return given(
+            crs=self._places.crs,
+            res=pixel_m,
+            bbox=self._places.bbox,
+            like=like and layers.grid_of(like),
+            aoi=self._places.aoi,
+        )
+
+    def _raster(self, name: str) -> str | None:
+        raster = self._places.rasters[name]
+        if raster is None:
+            return None
+        if raster.providerType() != "gdal":
+            raise QgsProcessingException(f"'{raster.name()}' is a map service. Save it as a GeoTIFF first.")
+        return lasting_path(raster.source())
+
+
+def given(**options: Any) -> dict[str, Any]:
+    return {keyword: value for keyword, value in options.items() if value is not None}
+
+
+def lasting_path(name: str) -> str:
+    """A recipe outlives the working directory. URLs and GDAL's own names stay as they are."""
+    return name if "://" in name or _GDALS_NAME.match(name) else os.path.abspath(name)
+
+
+def export_of(layer: Any, area: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The algorithm that exports what a layer shows, and its parameters. `area` is `EXTENT` or `AOI`."""
+    recipe = layers.recipe_of(layer)
+    options = recipes.options_of(recipe)
+    values = {keyword.upper(): value for keyword, value in recipes.among(options, *_AS_THEY_ARE).items()}
+    values["VIEW"] = wording.view_choice(options)
+    if values["VIEW"] in wording.TERRAIN_LAYERS:
+        del values["LAYER"]
+    if options.get("dem") == "copernicus":
+        values.update(DEM=None, COPERNICUS=True)
+    values["DATUM" if options.get("geoid") in wording.GEOIDS else "GEOID"] = options.get("geoid")
+    if "like" in options:
+        # Another layer's grid would bring its extent too.
+        values.update({"CRS": layer.crs(), "RES": layers.pixel_m(layer)} if area else {"LIKE": layer.id()})
+    if box := options.get("bbox"):
+        values["EXTENT"] = "{0},{2},{1},{3} [EPSG:4326]".format(*box)
+    values.update(zip(("AZIMUTH_LOOKS", "RANGE_LOOKS"), options.get("looks", ())))
+    values = given(**{**values, **area})
+    products = recipe["products"]
+    if recipe["task"] == "stack":
+        output = QgsProcessingUtils.generateTempFilename("stack.tif")
+        return "sar:stack", {
+            **values,
+            "INPUTS": products,
+            **given(COVER=options.get("extent")),
+            "OUTPUT": output,
+        }
+    if recipe["task"] == "interferogram":
+        return "sar:interferogram", {**values, "FIRST": products[0], "SECOND": products[1]}
+    return "sar:export", {**values, "INPUT": products[0], "NORTH_UP": recipes.is_map(recipe) or "AOI" in area}

@@ -235,6 +235,7 @@ def _centre(image: Json, grid: RadarGrid, tolerance_m: float) -> ControlPoints |
     lon, lat, height_m = to_geodetic(image.array(key, 1, 3))
     return ControlPoints(
         name="the annotated centre",
+        # Real annotation puts it on this pixel's centre.
         row=np.array([grid.rows // 2]),
         col=np.array([grid.cols // 2]),
         lon=lon,

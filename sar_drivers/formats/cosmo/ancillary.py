@@ -23,6 +23,7 @@ _CLASSES = {
     1: Category("shadow", (40, 70, 200, 255)),
     2: Category("layover", (220, 50, 40, 255)),
 }
+# The shadow's name is not specified. It is inferred from `Shadowing Pixel Percentage`, and KOMPSAT-5 has it.
 _FLAG_KEYS = {"Shadowing Pixel Value": 1, "Shadow Pixel Value": 1, "Layover Pixel Value": 2}
 _GIM_DOUBT = (
     "the vendor does not say whether the rescaling factor multiplies or divides; "

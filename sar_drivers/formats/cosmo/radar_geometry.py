@@ -24,6 +24,7 @@ from sar_drivers.geometry import (
 from sar_drivers.model import Instant, RadarGrid, Unlocated
 
 _AZIMUTH_FIRST, _RANGE_FIRST = "Zero Doppler Azimuth First Time", "Zero Doppler Range First Time"
+# It takes the column, counted from 0: the specification, `eo_products` and a real coefficient agree.
 _POLYNOMIAL, _REFERENCE_RANGE = "Ground to Slant Polynomial", "Ground Projection Polynomial Reference Range"
 _WORST_COUNT_PX = 2.0
 _WORST_CORNER_PX = 0.3

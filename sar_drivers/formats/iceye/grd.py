@@ -69,6 +69,7 @@ def read_grd(tiff: Tiff) -> Product:
     pixels = without_negatives(amplitude_channel(tiff))
     require_stated_type(tiff, header, "sample_precision")
     axes = _with_own_interval(header, read_axes(header, file, tiff.rows, tiff.cols))
+    # The specification omits this field, and real GRDs have it.
     spacing_m = header.positive("range_spacing")
     orbit = read_state_vectors(header, axes.first_line)
     slant_range_m: Profile | SarError

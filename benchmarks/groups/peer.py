@@ -14,7 +14,7 @@ from measuring import OURS, SCRATCH, cpu_seconds, full_size, mean_difference_db,
 
 import sar_drivers
 
-GEOCODE_COV = Path(__file__).parents[1] / "geocode_cov.py"
+WITH_ISCE3 = Path(__file__).parents[1] / "with_isce3.py"
 _ORBIT_S = np.arange(-60.0, 61, 10)
 _CENTRE_S = 100
 
@@ -31,7 +31,7 @@ def isce3():
         for view, flags in (("beta0", ()), ("gamma0_terrain", ("flattened",))):
             seconds = cpu_seconds(*OURS, "export", product, ours, "--dem", dem, "--res", 10, "--view", view)
             job.write_text(json.dumps(inputs | _geometry(mission, ours)))
-            peer_seconds = cpu_seconds("env", proj, python, GEOCODE_COV, job, *flags)
+            peer_seconds = cpu_seconds("env", proj, python, WITH_ISCE3, job, *flags)
             peer = f"isce3, whose mean is {mean_difference_db(theirs, ours):+.3f} dB off"
             row(f"`export` of `{view}`, 10 m", mission, seconds, peer, peer_seconds)
 

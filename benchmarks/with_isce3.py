@@ -1,4 +1,4 @@
-"""isce3's GeocodeCov, run by a Python that has it: `geocode_cov.py JOB.json [flattened]`.
+"""isce3's GeocodeCov, run by a Python that has it: `with_isce3.py JOB.json [flattened]`.
 
 It is given the power ready made, as a plain raster, and keeps its default settings.
 """

@@ -160,8 +160,11 @@ def test_zooming_out_over_cosar_lines_with_no_valid_sample(tmp_path, gdal):
     (vrt,) = sar_drivers.write_vrts(simulated.path, tmp_path / "out", views=["amplitude"])
     shapes = [(600 // factor + extra, 300 // factor) for factor in (2, 3, 4, 7, 16) for extra in (0, 1)]
     there = read_elsewhere(gdal, [{"path": vrt, "shape": shape} for shape in shapes])
+    # An overview is the root of a mean power, so it lies between single samples and large cells.
+    samples = read(vrt).astype(float)
+    cells = np.sqrt((samples**2).reshape(30, 20, 15, 20).mean(axis=(1, 3)))
     for found in (*there, *(read(vrt, out_shape=shape) for shape in shapes)):
-        assert np.median(found) == pytest.approx(np.median(read(vrt)), rel=0.15)
+        assert 0.9 * np.median(samples) < np.median(found) < 1.1 * np.median(cells)
 
 
 @pytest.mark.parametrize("mission", WRITERS)

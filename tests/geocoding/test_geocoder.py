@@ -64,7 +64,7 @@ def test_the_mean_is_kept(speckle, tmp_path, res):
 
 
 @pytest.mark.sweep
-@pytest.mark.filterwarnings("ignore:.*no vertical datum")
+@pytest.mark.filterwarnings("ignore:.*no vertical datum", "ignore:.*sea floor")
 @pytest.mark.parametrize("rise_to_the_east", [0.4, 0, -0.4])
 def test_the_looks_follow_the_cells_size_on_slopes(speckle, tmp_path, rise_to_the_east):
     product, mean = speckle

@@ -271,7 +271,7 @@ def test_an_index_reads_no_more_than_it_needs(tiled, blocks_read, chosen, most_p
 
 def test_many_blocks_join_up(products, monkeypatch):
     whole = opened(products["terrasar"].path).sigma0.values
-    monkeypatch.setattr(pixels, "UNAVERAGED_STEP_PIXELS", 9000)
+    monkeypatch.setattr(rendering, "UNAVERAGED_STEP_PIXELS", 9000)
     np.testing.assert_array_equal(opened(products["terrasar"].path).sigma0[:, 3::2], whole[:, 3::2])
 
 

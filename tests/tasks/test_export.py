@@ -310,8 +310,10 @@ def test_a_dem_need_only_cover_the_box(tmp_path):
     options = {"dem": tmp_path / "dem.tif"}
     path = exported(product, tmp_path / "out.tif", bbox=(11.2448, 43.5005, 11.2552, 43.503), **options)
     assert_located(path, scene, within_px=0.2, reflectors=2)
-    with pytest.raises(SarError, match="does not cover"):
+    with pytest.warns(SarWarning, match="covers only [56].% of the box"):
         exported(product, tmp_path / "out.tif", bbox=(11.2448, 43.498, 11.2552, 43.503), **options)
+    with pytest.raises(SarError, match="does not cover"):
+        exported(product, tmp_path / "out.tif", bbox=(11.2448, 43.497, 11.2552, 43.499), **options)
 
 
 @pytest.mark.parametrize(("looks", "res"), [((16, 16), 50), ((30, 30), 100), ((1, 1), 40)])

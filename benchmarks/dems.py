@@ -32,3 +32,21 @@ def hilly_dem(product):
     ) as dem:
         dem.write(heights, 1)
     return path
+
+
+def surface_model(product):
+    """Hills and houses, 10 by 10 km in posts of 0.5 m, under the middle of a scene."""
+    path = product.parent.with_name(f"{product.parent.name}_surface.tif")
+    if path.exists():
+        return path
+    lon, lat = sar_drivers.read_product(product).ring().mean(axis=0)
+    crs = f"+proj=tmerc +lon_0={lon} +lat_0={lat} +ellps=WGS84"
+    side, corner = 20_000, from_origin(-5000, 5000, 0.5, 0.5)
+    x_m = np.arange(side, dtype=np.float32) / 2
+    with rasterio.open(path, "w", "GTiff", side, side, 1, crs, corner, "float32", tiled=True) as dem:
+        for row in range(0, side, 256):
+            y_m = x_m[row : row + 256, None]
+            houses = np.float32(8) * ((x_m % 90 < 15) & (y_m % 70 < 12))
+            heights = 200 + 80 * np.sin(x_m / 400) * np.cos(y_m / 500) + houses
+            dem.write(heights, 1, window=((row, row + len(y_m)), (0, side)))
+    return path

@@ -110,8 +110,13 @@ def earlier_release():
 
 
 def cpu_seconds(*command):
-    """Of one run, on all its threads."""
-    return float(output(sys.executable, "-S", "-c", LAUNCHER, *command).split()[-3])
+    return cpu_and_memory(*command)[0]
+
+
+def cpu_and_memory(*command):
+    """The seconds of one run on all its threads, and the most MiB that it held."""
+    seconds, _, kilobytes = output(sys.executable, "-S", "-c", LAUNCHER, *command).split()[-3:]
+    return float(seconds), int(kilobytes) >> 10
 
 
 def in_turns(*readers):

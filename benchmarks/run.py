@@ -2,13 +2,13 @@
 
     run.py FOLDER [GROUP...] [MISSION...]
 
-FOLDER keeps the scenes, about 15 GB. A row whose peer is not installed is left out, with a note.
+FOLDER keeps the scenes, about 30 GB. A row whose peer is not installed is left out, with a note.
 """
 
 import shutil
 import sys
 
-from groups import images, maps, opening, peer, vrts
+from groups import images, maps, opening, pairs, peer, vrts
 from measuring import SCRATCH, clear
 
 GROUPS = (
@@ -22,10 +22,14 @@ GROUPS = (
     vrts.lazy_maps,
     vrts.zooming,
     peer.isce3,
+    peer.cslc,
+    pairs.interferogram,
+    pairs.interferogram_tenfold,
     images.xarray,
     images.export,
     maps.maps,
     maps.flatten,
+    maps.surface,
     images.qgis,
     opening.native,
     opening.scale,

@@ -3,6 +3,7 @@
 import importlib
 import shutil
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from unittest import mock
 
 import h5py
@@ -64,6 +65,16 @@ def full_size(root, mission):
     return kept(root / mission, make)
 
 
+def cosmo_of(root, rows, cols):
+    """A smaller COSMO-SkyMed scene."""
+
+    def make(folder):
+        with quick_rendering():
+            return cosmo.write(folder, acquisition(rows, cols)).path
+
+    return kept(root / f"cosmo{rows}x{cols}", make)
+
+
 def tenfold(root):
     """The COSMO-SkyMed scene ten times over, along the track."""
 
@@ -110,3 +121,16 @@ def archive_of(root, count):
         return folder / "tree"
 
     return kept(root / f"archive{count}", make)
+
+
+def later(source):
+    """A COSMO-SkyMed scene again, one cycle of the orbit later."""
+
+    def make(folder):
+        copy = Path(shutil.copy(source, folder))
+        with h5py.File(copy, "r+") as file:
+            for name in [name for name in file.attrs if name.endswith("UTC")]:
+                file.attrs[name] = np.bytes_(file.attrs[name].replace(b"2024-05-17", b"2024-06-02"))
+        return copy
+
+    return kept(source.parent.with_name(f"{source.parent.name}_later"), make)

@@ -10,8 +10,21 @@ import rasterio
 import scenes
 import stacks
 import terrain
-from dems import hilly_dem
-from measuring import OURS, ROOT, SCRATCH, SYSTEM_PYTHON, few_files, has, inside, output, process, row, view
+from dems import hilly_dem, surface_model
+from measuring import (
+    OURS,
+    ROOT,
+    SCRATCH,
+    SYSTEM_PYTHON,
+    cpu_and_memory,
+    few_files,
+    has,
+    inside,
+    output,
+    process,
+    row,
+    view,
+)
 
 
 def maps():
@@ -76,6 +89,15 @@ def flatten():
             float(output(sys.executable, terrain.__file__, main, dem, *window, cell_m)) for _ in range(3)
         )
         row(task, "terrasar-ssc-1", ours, "eos-sar", theirs)
+
+
+def surface():
+    product = scenes.full_size(ROOT, "cosmo")
+    flattened = *OURS, "export", product, SCRATCH / "map.tif", "--view", "gamma0_terrain", "--res", 10
+    seconds, memory = cpu_and_memory(*flattened, "--dem", surface_model(product), "--geoid", "none")
+    usual, usual_memory = cpu_and_memory(*flattened, "--dem", hilly_dem(product))
+    peer = f"all of it on a 30 m DEM, {usual_memory} MiB"
+    row("10 by 10 km flattened on a 0.5 m DEM", "cosmo", seconds, peer, usual, memory)
 
 
 def stack():

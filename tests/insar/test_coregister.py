@@ -4,6 +4,7 @@ import csv
 import shutil
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -165,3 +166,13 @@ def test_dates_run_in_processes_from_a_plain_script_and_on_a_cluster(dates, tmp_
         )
     for path in files:
         np.testing.assert_allclose(read(path), read(tmp_path / "local" / path.name), atol=1e-5)
+
+
+def test_a_stored_folder_takes_a_later_date(dates, tmp_path):
+    stored = Path(__file__).parents[1] / "stored/format3/dates"
+    folder = shutil.copytree(stored, tmp_path / "dates", copy_function=shutil.copyfile)
+    coregister([dates[0].second], folder, jobs=1)
+    with rasterio.open(folder / "dates.vrt") as stack:
+        np.testing.assert_array_equal(stack.read(1), read(stored / NAMES[0]))
+    path = interferogram(folder / NAMES[0], folder / NAMES[1], tmp_path / "pair.tif")
+    assert np.nanmedian(read_bands(path)[0]) > 0.85

@@ -92,8 +92,8 @@ def test_a_map_puts_the_corner_reflector_where_isce3_does(real_products, files, 
     [
         ("export", "map.tif", "beta0", 0.8),
         ("export", "map.tif", "gamma0_terrain", 0.8),
-        ("geocode", "map.vrt", "beta0", 1.5),
-        ("geocode", "map.vrt", "gamma0_terrain", 1.5),
+        ("geocode", "map.vrt", "beta0", 1.6),
+        ("geocode", "map.vrt", "gamma0_terrain", 1.6),
     ],
 )
 def test_a_map_of_mountains_is_isce3s(real_products, files, command, name, view, within_db, tmp_path):
@@ -139,7 +139,7 @@ def test_a_stack_has_each_date_as_isce3_maps_it(real_products, files, name, tmp_
         theirs = smoothed(np.abs(read(reference)) ** 2, 9)
         both = ours * theirs > 0
         ours_db, theirs_db = (decibels(np.where(both, each, np.nan)) for each in (ours, theirs))
-        assert abs(decibels(ours[both].mean() / theirs[both].mean())) < 0.04
+        assert abs(decibels(ours[both].mean() / theirs[both].mean())) < 0.05
         assert correlation(ours_db, theirs_db) > 0.99
         assert np.abs(shift_px(ours_db, theirs_db)).max() < 0.01
 

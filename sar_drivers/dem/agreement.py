@@ -80,7 +80,8 @@ def _mistake(ground_m: Floats, is_middle: np.ndarray, geoid_m: float, stated_m: 
     if gap_m(ground_m - geoid_m) < _EXPLAINED * found_m and ground_m.std() < abs(geoid_m):
         return "its heights seem to be on the ellipsoid already, so give --geoid none"
     in_feet_m = (ground_m - geoid_m) * FOOT_M + geoid_m
-    is_feet = abs(in_feet_m.mean() - stated_m) < _EXPLAINED * found_m and found_m > HIGHEST_GEOID_M
+    slack_m = min(_EXPLAINED * found_m, HIGHEST_GEOID_M + float(in_feet_m.std()))
+    is_feet = abs(in_feet_m.mean() - stated_m) < slack_m and found_m > HIGHEST_GEOID_M
     if is_feet and (not is_among or found_m > ground_m.std()):
         return "its heights seem to be in feet, which `gdal_edit -units ft` would declare"
     if is_among:

@@ -39,6 +39,7 @@ MISTAKES = {
     "if it shows the sea floor": (Scene(height_m=47), lambda heights: heights - 47 - 80),
     "goes down to -200 m": (Scene(height_m=50), with_sea_floor),
     "check its unit, and its datum": (Scene(height_m=700, hills_m=40), lambda heights: heights * 0 + 128),
+    "check its unit": (Scene(height_m=120), lambda heights: heights + 740),
 }
 
 

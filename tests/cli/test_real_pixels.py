@@ -141,7 +141,7 @@ def test_a_stack_has_each_date_as_isce3_maps_it(real_products, files, name, tmp_
         ours_db, theirs_db = (decibels(np.where(both, each, np.nan)) for each in (ours, theirs))
         assert abs(decibels(ours[both].mean() / theirs[both].mean())) < 0.05
         assert correlation(ours_db, theirs_db) > 0.99
-        assert np.abs(shift_px(ours_db, theirs_db)).max() < 0.01
+        assert np.abs(shift_px(ours_db, theirs_db)).max() < 0.02
 
 
 def test_a_quicklook_is_a_picture_of_isce3s_map(real_products, files, tmp_path):

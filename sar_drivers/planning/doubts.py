@@ -53,7 +53,7 @@ def warn_of_view(selection: Selection) -> None:
     if view == "complex" and isinstance(selection, MapPlan) and not copies_pixels(selection):
         warn(
             f"{selection.file}: a complex map is no basis for interferometry: it takes the nearest sample, "
-            "which costs coherence; take --view cslc"
+            "which costs coherence; take the view cslc"
         )
 
 

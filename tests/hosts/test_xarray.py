@@ -386,6 +386,7 @@ def test_despeckle_filters_the_backscatter_alone(products, tmp_path):
 
 @pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore:.*Zarr (V3|format 3) specification")
+@pytest.mark.filterwarnings("ignore:.*no basis for interferometry")
 @pytest.mark.parametrize("is_map", [False, True])
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 def test_it_can_be_saved(hilly, tmp_path, is_map, suffix):

@@ -185,6 +185,7 @@ def test_a_new_map_uses_nothing_of_the_old_one(hilly, tmp_path):
 
 @pytest.mark.parametrize("mission", WRITERS)
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*where the product states")
 def test_every_gdal_follows_a_maps_relative_paths(products, hilly, tmp_path, mission):
     options = {} if mission == "opera" else {"dem": hilly[1]}
     vrts = [

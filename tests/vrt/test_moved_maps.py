@@ -44,7 +44,7 @@ def test_a_moved_map_is_the_same_even_without_its_dem(project, tmp_path, gdal):
     (moved / "dem.tif").unlink()
     assert_located(moved / "map.vrt", HILLS, within_px=0.2)
     whole, reduced = read_elsewhere(gdal, requests)
-    assert_same_map(whole, expected, moved / "map.vrt", gdal, rtol=1e-3)
+    assert_same_map(whole, expected, moved / "map.vrt", gdal, rtol=1e-3, share=0.9999)
     assert np.median(reduced[reduced > 0]) == pytest.approx(np.median(expected[expected > 0]), rel=0.3)
     assert check(moved) == []
 

@@ -118,12 +118,15 @@ def test_an_output_whose_name_windows_forbids(product, tmp_path, name):
 @windows_only
 def test_a_path_over_the_limit_is_refused_with_its_length(product, tmp_path, monkeypatch):
     monkeypatch.setattr("sar_drivers.files.system._has_long_paths", lambda: False)
-    name = f"{product.path.stem}_VV_sigma0_db.vrt"
-    longest = tmp_path / ("x" * (259 - len(str(tmp_path / "x" / name)) + 1))
-    assert len(str(write_vrts(product.path, longest, views="sigma0_db")[0])) == 259
+    def deepest_in(folder):
+        write_vrts(product.path, folder, views="sigma0_db")
+        return max(len(str(path)) for path in folder.rglob("*"))
+
+    longest = tmp_path / ("x" * (259 - deepest_in(tmp_path / "y") + 1))
+    assert deepest_in(longest) == 259
     with pytest.raises(SarError, match="needs a path of 260 characters, and Windows allows 259; choose"):
         write_vrts(product.path, f"{longest}x", views="sigma0_db")
-    assert sorted(os.listdir(tmp_path)) == ["in", longest.name]
+    assert sorted(os.listdir(tmp_path)) == ["in", longest.name, "y"]
 
 
 @pytest.mark.slow

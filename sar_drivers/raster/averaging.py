@@ -58,7 +58,7 @@ def averaged(
     elif domain == "amplitude":
         means = np.sqrt(mean(real * real))
     elif domain == "phase":
-        means = np.angle(mean(np.cos(real) + 1j * np.sin(real)))
+        means = np.angle(mean(np.exp(1j * real)))
     else:
         means = mean(real)
     if nodata is not None:

@@ -59,7 +59,7 @@ class Focusing:
         lines = _filtered(fine.T, self.bands[0], rows).T
         # Between the two filters, so that a centroid that changes with range does not move the range band.
         fine_cols = np.arange(fine.shape[1]) / _OVERSAMPLING - _MARGIN_PX
-        lines *= _phasors(self.carrier(np.arange(float(rows))[:, None], fine_cols))
+        lines *= np.exp(2j * np.pi * self.carrier(np.arange(float(rows))[:, None], fine_cols))
         pixel_m2 = 1 / np.linalg.norm(np.cross(*self._slopes[:2]))
         return np.asarray(_filtered(lines, self.bands[1], cols) / np.sqrt(pixel_m2))
 
@@ -127,7 +127,7 @@ class Focusing:
         row, col, path_m = self._cubic @ self._terms(np.array([points.east_m, points.north_m, rise_m]))
         path_m += sunk_m * (not bowl.is_vertical)
         cycles = -2 * path_m / self.wavelength_m - self.carrier(row, col)
-        echo = points.echo * _phasors(cycles - np.round(cycles))
+        echo = points.echo * np.exp(2j * np.pi * (cycles - np.round(cycles)))
 
         places = (np.array([row, col]) + _MARGIN_PX) * _OVERSAMPLING
         ends = (np.array(self.shape)[:, None] + 2 * _MARGIN_PX) * _OVERSAMPLING
@@ -159,8 +159,3 @@ def _filtered(fine: Complexes, band: Band, count: int) -> Complexes:
 def _quick_size(least: int) -> int:
     """For the FFT."""
     return -(-least // 16) * 16
-
-
-def _phasors(cycles: Floats) -> Complexes:
-    """exp(2 pi j cycles). Wine 8, under which the demo is tested, has no complex `exp`."""
-    return np.asarray(np.cos(2 * np.pi * cycles) + 1j * np.sin(2 * np.pi * cycles))

@@ -155,7 +155,7 @@ def _on_the_ground(at_nodes: Floats, nodes: TileNodes, levels: Floats) -> Floats
     powers = np.linalg.inv(np.vander(HEIGHT_NODES))
     lines = np.einsum("ph,fhrc->fprc", powers, at_nodes) @ across.T
     fields = np.empty((len(at_nodes), *levels.shape))
-    for strip in strips(len(levels), 4 * levels.shape[1]):
+    for strip in strips(*levels.shape):
         for field, terms in zip(fields[:, strip], lines, strict=True):
             np.matmul(down[strip], terms[0], out=field)
             for term in terms[1:]:
@@ -173,7 +173,7 @@ def _flattened(slc: Slc, carrier: _Carrier, places: Floats, samples: Raster, kep
     (stored,), is_valid = kept.read(samples, window, np.dtype(np.complex64))
     interpolate = BandLimited(carrier.take_off(stored, window))
     values = np.empty(places.shape[1], np.complex64)
-    for strip in strips(len(values), 4):
+    for strip in strips(len(values), 1):
         row, col, cycles = places[:, strip]
         inside = np.array([row - window.row, col - window.col])
         found = interpolate(*inside)

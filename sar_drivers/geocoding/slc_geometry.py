@@ -72,7 +72,7 @@ def heights_on(geobox: GeoBox, dem: Dem | None, level_m: float = 0.0) -> Raster:
             down, across = nodes.weights()
             lines = np.array(dem.to_pixels(*nodes.lon_lat())) @ across.T
             part = heights[nodes.part.slices_in(window)]
-            for strip in strips(nodes.part.rows, 4 * nodes.part.cols):
+            for strip in strips(*nodes.part.shape):
                 part[strip] = dem.heights_at(*down[strip] @ lines)
         return heights[None]
 

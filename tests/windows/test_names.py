@@ -118,6 +118,7 @@ def test_an_output_whose_name_windows_forbids(product, tmp_path, name):
 @windows_only
 def test_a_path_over_the_limit_is_refused_with_its_length(product, tmp_path, monkeypatch):
     monkeypatch.setattr("sar_drivers.files.system._has_long_paths", lambda: False)
+
     def deepest_in(folder):
         write_vrts(product.path, folder, views="sigma0_db")
         return max(len(str(path)) for path in folder.rglob("*"))

@@ -13,7 +13,8 @@ from sar_drivers.raster.window import SNAP_PX, Window
 
 #: A cell with fewer valid samples has fewer looks than the metadata says, and too high a coherence.
 _LEAST_VALID = 0.5
-_BLOCK_SAMPLES = 1024
+#: Along a side. With 1024, two threads and their caches come close to 800 MiB.
+_BLOCK_SAMPLES = 752
 
 
 class MapPair(NamedTuple):

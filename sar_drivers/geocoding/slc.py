@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sar_drivers.geocoding.kept_cells import KeptCells, kept_shape
-from sar_drivers.geocoding.slc_geometry import HEIGHT_NODES, TileNodes, Tiling, exact_pixels
+from sar_drivers.geocoding.slc_geometry import HEIGHT_NODES, AnchoredTiles, TileNodes, exact_pixels
 from sar_drivers.geometry import Floats
 from sar_drivers.geometry.arrays import geometry_errors
 from sar_drivers.model import Layer, Phase, RadarGrid
@@ -98,7 +98,7 @@ class _Carrier(NamedTuple):
 def geocoded_slc(slc: Slc, geobox: GeoBox, heights: Raster, files: OpenFiles, kept: KeptCells) -> Raster:
     """Its power is beta0. A target that lies further off than `heights` put it has a negative phase."""
     samples = _calibrated(slc.layer, files)
-    tiling = Tiling.of(geobox, _TILE_SOURCE_PX * min(slc.geolocation.scales_on(geobox)))
+    tiling = AnchoredTiles.of(geobox, _TILE_SOURCE_PX * min(slc.geolocation.scales_on(geobox)))
 
     def read(window: Window) -> Array:
         values = raster.blank(window)

@@ -25,14 +25,14 @@ _TILE_SIDES_PX = (16, 512)
 
 
 @dataclass(frozen=True)
-class Tiling:
+class AnchoredTiles:
     """Squares that are anchored to the CRS, so that a part of a map has the very samples of the whole."""
 
     geobox: GeoBox
     side: int
 
     @classmethod
-    def of(cls, geobox: GeoBox, most_px: float = np.inf) -> "Tiling":
+    def of(cls, geobox: GeoBox, most_px: float = np.inf) -> "AnchoredTiles":
         return cls(geobox, power_of_two(min(most_px, _WIDEST_TILE_M / max(geobox.pixel_m)), *_TILE_SIDES_PX))
 
     def over(self, window: Window) -> list["TileNodes"]:
@@ -63,7 +63,7 @@ class TileNodes(NamedTuple):
 
 def heights_on(geobox: GeoBox, dem: Dem | None, level_m: float = 0.0) -> Raster:
     """Above the ellipsoid, at the centres of the pixels. They are NaN beyond the DEM."""
-    tiling = Tiling.of(geobox)
+    tiling = AnchoredTiles.of(geobox)
 
     def read(window: Window) -> Array:
         heights = np.full(window.shape, level_m)

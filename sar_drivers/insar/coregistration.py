@@ -17,7 +17,7 @@ from sar_drivers.files.staging import put_in_place, staging
 from sar_drivers.formats import Found
 from sar_drivers.geocoding.kept_cells import KeptCells
 from sar_drivers.geocoding.slc_geometry import heights_on
-from sar_drivers.insar.dates import Date, Ground
+from sar_drivers.insar.dates import CommonGround, Date
 from sar_drivers.insar.folder import (
     GEOMETRY,
     GRAIN_ITEM,
@@ -74,7 +74,7 @@ def begin(directory: Path, reference: Product, request: Request) -> Folder:
     plan = _planned(reference, request)
     warn_of_aliasing(plan)
     heights = inside_outline(heights_on(plan.geobox, plan.dem, plan.level_height_m or 0.0), [plan])
-    ground = Ground.under(plan, heights)
+    ground = CommonGround.under(plan, heights)
     assert reference.start
     record = Record(
         reference=day_of(reference.start),

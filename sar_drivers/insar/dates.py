@@ -23,7 +23,7 @@ from sar_drivers.raster.window import Window
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Ground:
+class CommonGround:
     """What all the dates are laid on. Their phases can be compared only over the very same heights."""
 
     geobox: GeoBox
@@ -33,7 +33,7 @@ class Ground:
     middle: Point
 
     @classmethod
-    def under(cls, plan: MapPlan, heights: Raster) -> "Ground":
+    def under(cls, plan: MapPlan, heights: Raster) -> "CommonGround":
         terrain, level_m = plan.images[0].terrain, plan.level_height_m or 0.0
         relief_m = terrain.relief_m if terrain else (level_m, level_m)
         lon, lat = plan.geobox.cropped(plan.extent).to_lon_lat(*np.array(plan.extent.shape) / 2)
@@ -46,13 +46,13 @@ class Date:
     product: Product
     #: By polarisation. They share their grid, and so their shift.
     slcs: dict[str, Slc]
-    ground: Ground
+    ground: CommonGround
     viewing: Viewing
     #: The pixels of the ground's grid that it can reach.
     extent: Window
 
     @classmethod
-    def of(cls, selection: Selection, ground: Ground) -> "Date":
+    def of(cls, selection: Selection, ground: CommonGround) -> "Date":
         (image,) = selection.images
         place = image.geolocation
         lon, lat = place.points(9, np.add(ground.relief_m, (-100, 100))[:, None])

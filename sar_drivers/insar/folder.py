@@ -13,7 +13,7 @@ import rasterio
 from sar_drivers.errors import SarError
 from sar_drivers.files import locate
 from sar_drivers.files.staging import in_turn, put_in_place, staging
-from sar_drivers.insar.dates import First, Ground
+from sar_drivers.insar.dates import CommonGround, First
 from sar_drivers.insar.looks import Grain
 from sar_drivers.insar.viewing import Point, Viewing
 from sar_drivers.model import DriverRaster, Instant
@@ -151,9 +151,9 @@ class Folder:
         }
         return cls(path, geobox, replace(record, middle=Point(*record.middle)), own)
 
-    def ground(self, files: OpenFiles) -> Ground:
+    def ground(self, files: OpenFiles) -> CommonGround:
         heights = stored_raster(self.path / HEIGHTS_NAME, self.geobox, "Float32", files)
-        return Ground(
+        return CommonGround(
             geobox=self.geobox, heights=heights, relief_m=self.record.relief_m, middle=self.record.middle
         )
 

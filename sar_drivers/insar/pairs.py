@@ -8,7 +8,7 @@ from sar_drivers.errors import warn
 from sar_drivers.geocoding.kept_cells import KeptCells
 from sar_drivers.geocoding.slc_geometry import heights_on
 from sar_drivers.insar.coherence import MapPair
-from sar_drivers.insar.dates import Date, Ground, shared_polarisations
+from sar_drivers.insar.dates import CommonGround, Date, shared_polarisations
 from sar_drivers.insar.looks import Grain, default_side_m
 from sar_drivers.insar.viewing import Sight, no_pair, require_alike
 from sar_drivers.model import Instant, Product
@@ -87,7 +87,7 @@ def plan_products(
     warn_of_images(plan)
     if not plan.dem:
         warn("with no DEM, hills leave fringes that look like motion, and layover is not masked; give --dem")
-    ground = Ground.under(plan, heights_on(plan.geobox, plan.dem, plan.level_height_m or 0.0))
+    ground = CommonGround.under(plan, heights_on(plan.geobox, plan.dem, plan.level_height_m or 0.0))
     kept = KeptCells()
     first = Date.of(scenes[0].selection, ground)
     second, match = Date.of(scenes[1].selection, ground).matched(

@@ -124,6 +124,12 @@ def test_a_deramped_capella_spotlight_counts_from_its_reference_positions(tmp_pa
     assert not np.any(phase.carrier(ROW, COL))
 
 
+def test_a_sliding_capella_spotlight_is_refused_since_nothing_tells_its_phase(tmp_path):
+    path = capella.write(tmp_path, SMALL).path
+    capella_edits.edit(path, {"collect/mode": "sliding_spotlight"})
+    assert "whether a sliding spotlight in the slant plane is deramped" in phase_of(path).reason
+
+
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_sicd_chips_carrier_counts_from_the_centre_of_the_full_image(tmp_path, sign):
     path = sicd.write(tmp_path, SMALL, first_pixel=(5, 9)).path

@@ -58,6 +58,10 @@ KINDS = {
     "csg-spotlight": Kind(cosmo.write, SLIDING, _CSG),
     "terrasar-stripmap": Kind(terrasar.write, replace(STRIPMAP, **_DOWN)),
     "paz-stripmap": Kind(terrasar.write, _behind(replace(STRIPMAP, **_LEFT)), {"satellite": "PAZ-1"}),
+    # Each half has its phase centre 1.2 m along the track from the antenna's.
+    "terrasar-half-antenna": Kind(
+        terrasar.write, replace(STRIPMAP, timing_error_px=(0.42, 0.0)), {"channels": ("DRAFore",)}
+    ),
     "terrasar-sliding": Kind(terrasar.write, SLIDING),
     "terrasar-staring": Kind(terrasar.write, replace(STARING, **_DOWN)),
     "iceye-stripmap": Kind(iceye.write, STRIPMAP),

@@ -24,7 +24,7 @@ from sar_drivers.model import Grid, Phase
 
 _PULSE_BANDWIDTH = "radar/time_varying_parameters/0/pulse_bandwidth", "radar/pulse_bandwidth"
 _UNWEIGHTED_BROADENING = 0.886
-_SLIDING = "Capella does not say whether a sliding spotlight is deramped; it is taken not to be"
+
 _POLAR = (
     "Capella does not annotate the centre of a polar-format image's spectrum; "
     "it is taken to lie as in Capella's SICDs"
@@ -37,16 +37,17 @@ def read_phase(collect: Json, grid: Grid, shape: tuple[int, int]) -> Phase:
         raise PhaseError("it was focused onto the ground, and Capella does not document the phase of that")
     if kind == "PFA":
         return _polar_format(collect, own_model(grid, PolarFormatModel))
-    if mode not in ("STRIPMAP", "SPOTLIGHT", "SLIDING_SPOTLIGHT"):
+    if mode == "SLIDING_SPOTLIGHT":
+        raise PhaseError("Capella does not say whether a sliding spotlight in the slant plane is deramped")
+    if mode not in ("STRIPMAP", "SPOTLIGHT"):
         raise PhaseError(f"the phase of the mode {mode[:40]!r} is not known")
     model = own_model(grid, SlantPlaneModel)
     if model.range_rate:
         raise PhaseError("its grid is not at zero Doppler, and Capella does not document the phase of that")
     if mode == "SPOTLIGHT":
         return _deramped(collect, model, shape)
-    is_sliding = mode == "SLIDING_SPOTLIGHT"
-    centroid, doubt = centroid_or_zero(collect.file, lambda: _centroid(collect), sweeps=is_sliding)
-    return _zero_doppler(collect, model, shape, centroid, [doubt, _SLIDING * is_sliding])
+    centroid, doubt = centroid_or_zero(collect.file, lambda: _centroid(collect), sweeps=False)
+    return _zero_doppler(collect, model, shape, centroid, doubt)
 
 
 def _centroid(collect: Json) -> Centroid:
@@ -55,7 +56,7 @@ def _centroid(collect: Json) -> Centroid:
 
 
 def _zero_doppler(
-    collect: Json, model: SlantPlaneModel, shape: tuple[int, int], centroid: Centroid, doubts: list[str]
+    collect: Json, model: SlantPlaneModel, shape: tuple[int, int], centroid: Centroid, doubt: str = ""
 ) -> Phase:
     return zero_doppler_phase(
         model.elapsed_and_range,
@@ -64,7 +65,7 @@ def _zero_doppler(
         centroid=centroid,
         azimuth_bandwidth_hz=_azimuth_bandwidth_hz(collect, model.line_interval_s),
         range_bandwidth_hz=first_positive(collect, "image/processed_range_bandwidth", *_PULSE_BANDWIDTH),
-        doubts=doubts,
+        doubts=[doubt],
     )
 
 
@@ -99,7 +100,7 @@ def _deramped(collect: Json, model: SlantPlaneModel, shape: tuple[int, int]) -> 
         point_m = model.look(row, col).position_m - model.to_antenna(row, col, height_m)
         return np.asarray(np.linalg.norm(antenna_m - point_m, axis=-1) - reference_m)
 
-    centred = _zero_doppler(collect, model, shape, lambda elapsed_s, _: np.zeros_like(elapsed_s), [])
+    centred = _zero_doppler(collect, model, shape, lambda elapsed_s, _: np.zeros_like(elapsed_s))
     return replace(centred, range_m=range_m)
 
 

@@ -26,7 +26,7 @@ _POWERS = np.array([powers for powers in product(range(4), repeat=3) if sum(powe
 
 
 @dataclass(frozen=True)
-class Band:
+class Passband:
     #: Of the sampling rate.
     share: float
     #: The Hamming window's coefficient. With 1 the band is flat.
@@ -43,7 +43,7 @@ class Focusing:
 
     scatterers: Scatterers
     shape: tuple[int, int]
-    bands: tuple[Band, Band]
+    bands: tuple[Passband, Passband]
     wavelength_m: float
     #: From Earth-fixed points to their row, their column, and the one-way path that sets their phase.
     locate: Callable[[Floats], tuple[Floats, Floats, Floats]]
@@ -146,7 +146,7 @@ def _spline(place: Floats) -> tuple[NDArray[np.intp], Floats]:
     return before + np.arange(-1, 3)[:, None], shares
 
 
-def _filtered(fine: Complexes, band: Band, count: int) -> Complexes:
+def _filtered(fine: Complexes, band: Passband, count: int) -> Complexes:
     """Along the last axis, at the image's own samples. Each echo keeps its energy."""
     size = fine.shape[-1] // _OVERSAMPLING
     cycles_px = np.asarray(np.fft.fftfreq(size), np.float64)

@@ -9,12 +9,12 @@ import numpy as np
 
 from sar_drivers.geometry import Floats, to_geodetic
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.simulate.focusing import Band, Complexes, Focusing
+from sar_drivers.simulate.focusing import Complexes, Focusing, Passband
 from sar_drivers.simulate.polar_format import PolarFormat
 
 
 def zero_doppler_image(
-    acquisition: Acquisition, bands: tuple[Band, Band], *, is_backwards: bool = False
+    acquisition: Acquisition, bands: tuple[Passband, Passband], *, is_backwards: bool = False
 ) -> Complexes:
     """A scatterer peaks at closest approach with the phase -4 pi R / wavelength, on the beam's carrier.
 
@@ -36,7 +36,7 @@ def zero_doppler_image(
 
 
 def deramped_image(
-    acquisition: Acquisition, bands: tuple[Band, Band], antenna: Floats, target: Floats
+    acquisition: Acquisition, bands: tuple[Passband, Passband], antenna: Floats, target: Floats
 ) -> Complexes:
     """A staring spotlight on the zero-Doppler grid, with no carrier.
 
@@ -55,7 +55,9 @@ def deramped_image(
     return _focused(a, bands, locate)
 
 
-def polar_image(polar: PolarFormat, bands: tuple[Band, Band], centre_pixel: tuple[int, int]) -> Complexes:
+def polar_image(
+    polar: PolarFormat, bands: tuple[Passband, Passband], centre_pixel: tuple[int, int]
+) -> Complexes:
     """What the polar format algorithm makes of the phase history, with its spectrum centred on zero.
 
     A scatterer's history is taken for the plane wave that matches it at the aperture's middle. That keeps
@@ -81,7 +83,7 @@ def _beyond_m(points: Floats, antenna: Floats, target: Floats) -> Floats:
 
 def _focused(
     acquisition: Acquisition,
-    bands: tuple[Band, Band],
+    bands: tuple[Passband, Passband],
     locate: Callable[[Floats], tuple[Floats, Floats, Floats]],
     carrier: Callable[[Floats, Floats], Floats] = Focusing.carrier,
 ) -> Complexes:

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from sar_drivers.geometry import to_ecef, to_geodetic
 from sar_drivers.simulate import capella, cosmo, iceye, sicd, terrasar
 from sar_drivers.simulate.acquisition import Acquisition, Doppler
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 from sar_drivers.simulate.landscape import Landscape
 from sar_drivers.simulate.polar_format import PolarFormat
 from sar_drivers.simulate.repeat import range_change_m, repeat
@@ -18,8 +18,8 @@ from sar_drivers.simulate.scene import MEADOW_SIGMA0, Scene
 from sar_drivers.simulate.true_phase import deramped_image, polar_image, zero_doppler_image
 
 PLAIN = Scene()
-FLAT_BANDS = Band(0.7), Band(0.8)
-TAPERED = Band(0.7, 0.54), Band(0.8, 0.54)
+FLAT_BANDS = Passband(0.7), Passband(0.8)
+TAPERED = Passband(0.7, 0.54), Passband(0.8, 0.54)
 MEADOW = Acquisition(PLAIN, rows=128, cols=128, scatterers=Scatterers(PLAIN, is_bare=True))
 
 

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 
 Basis = Literal["standard", "chebyshev", "legendre"]
 Document = dict[str, Any]
 
 SCALE_FACTOR = 0.0045
 #: In both axes.
-BAND = Band(0.8)
+BAND = Passband(0.8)
 _PEAK_NESZ_DB = -31.0
 _NESZ_DB_PER_M2 = 4e-6
 _BASES: dict[str, Any] = {"standard": Polynomial, "chebyshev": Chebyshev, "legendre": Legendre}

@@ -10,12 +10,12 @@ from sar_drivers.geometry import SPEED_OF_LIGHT
 from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition
 from sar_drivers.simulate.cosmo.tree import Node, Tree
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 
 CORNERS = {"Top Left": (0, 0), "Top Right": (0, 1), "Bottom Left": (1, 0), "Bottom Right": (1, 1)}
 QUICK_LOOK_STEP = 10
 #: In both axes.
-BAND = Band(0.8, hamming=0.75)
+BAND = Passband(0.8, hamming=0.75)
 _REFERENCE_RANGE_M, _EXPONENT, _REFERENCE_ANGLE_DEG, _RESCALING = 780e3, 1.5, 40.0, 0.8
 # Each polarisation has a gain of its own, so that a reader which mixes up the constants shows.
 _DN_PER_AMPLITUDE = {"HH": 250.0, "VV": 200.0, "HV": 280.0, "VH": 220.0}

@@ -16,7 +16,7 @@ from sar_drivers.geometry import SPEED_OF_LIGHT, Floats, SensorModel, fit_rpc, t
 from sar_drivers.geometry.arrays import broadcast, dot, unit
 from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 from sar_drivers.simulate.polar_format import PolarFormat
 from sar_drivers.simulate.render import Complexes, over_image, render
 from sar_drivers.simulate.true_phase import zero_doppler_image
@@ -26,7 +26,7 @@ IMAGE_ID = 4242
 #: Amplitudes are stored at 200 times their calibrated value.
 CALIBRATION_FACTOR = 2.5e-5
 #: In azimuth and in range.
-BANDS = Band(0.7), Band(0.85)
+BANDS = Passband(0.7), Passband(0.85)
 
 
 @dataclass(frozen=True)

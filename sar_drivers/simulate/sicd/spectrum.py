@@ -7,13 +7,13 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from sar_drivers.geometry import Floats
-from sar_drivers.simulate.focusing import Band, Complexes
+from sar_drivers.simulate.focusing import Complexes, Passband
 from sar_drivers.simulate.sicd.elements import Node, poly
 from sar_drivers.simulate.sicd.grids import ImageGrid
 from sar_drivers.simulate.true_phase import polar_image, zero_doppler_image
 
 #: In both axes.
-BAND = Band(0.8)
+BAND = Passband(0.8)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from sar_drivers.geometry import SPEED_OF_LIGHT, Floats
 from sar_drivers.model import Instant
 from sar_drivers.simulate.acquisition import Acquisition
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 from sar_drivers.simulate.terrasar.layout import Beam, ImageFile
 from sar_drivers.simulate.terrasar.markup import Tree, as_text, listed, write_xml
 
@@ -24,7 +24,7 @@ NOISE_BETA0 = 0.003
 #: How many times higher a ScanSAR's noise is at the ends of a burst than in its middle: 3.5 dB, as is real.
 BURST_END_NOISE = 2.24
 #: In azimuth and in range.
-BANDS = Band(0.7, hamming=0.6), Band(0.8, hamming=0.6)
+BANDS = Passband(0.7, hamming=0.6), Passband(0.8, hamming=0.6)
 _GRID_POINTS = 13
 _QUALITY = {
     "rawDataQuality": {"gapSignificanceFlag": False, "missingLinesSignificanceFlag": False},

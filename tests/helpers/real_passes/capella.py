@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from sar_drivers.geometry import SPEED_OF_LIGHT, to_geodetic
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 from tests.helpers.real_passes.common import (
     Orbit,
     Pass,
@@ -30,19 +30,19 @@ class Capella(Pass):
             steps_m = geometry["col_sample_spacing"], geometry["row_sample_spacing"]
             resolutions_m = image["azimuth_resolution"], image["range_resolution"]
             self.bands = [
-                Band(0.8845 * step / width) for step, width in zip(steps_m, resolutions_m, strict=True)
+                Passband(0.8845 * step / width) for step, width in zip(steps_m, resolutions_m, strict=True)
             ]
         elif self.collect["mode"] == "stripmap":
             in_range = (
                 2 * image["processed_range_bandwidth"] * geometry["delta_range_sample"] / SPEED_OF_LIGHT
             )
             self.bands = (
-                Band(image["processed_azimuth_bandwidth"] * geometry["delta_line_time"], 0.8),
-                Band(in_range),
+                Passband(image["processed_azimuth_bandwidth"] * geometry["delta_line_time"], 0.8),
+                Passband(in_range),
             )
             lon, lat, height = to_geodetic(np.array(image["reference_target_position"]))
         else:
-            self.bands = Band(0.77), Band(0.83, 0.75)  # about what its resolutions say
+            self.bands = Passband(0.77), Passband(0.83, 0.75)  # about what its resolutions say
             self._name_references()
         self.centre = lon, lat, height
 

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from sar_drivers.geometry import SPEED_OF_LIGHT, to_ecef
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 from tests.helpers.real_passes.common import (
     Orbit,
     Pass,
@@ -39,8 +39,8 @@ class Cosmo(Pass):
             times_s, [[self._number(f"{state}{axis}_pos") for axis in "xyz"] for state in states], 7
         )
         self.bands = (
-            Band(0.8, 0.75),
-            Band(self._number("range_bandwidth") / self._number("range_sampling_rate"), 0.75),
+            Passband(0.8, 0.75),
+            Passband(self._number("range_bandwidth") / self._number("range_sampling_rate"), 0.75),
         )
         lon, lat = (
             0.7 * self._number(f"ul_{axis}") + 0.3 * self._number(f"lr_{axis}") for axis in ("lon", "lat")

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from sar_drivers.geometry import SPEED_OF_LIGHT
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 from tests.helpers.real_passes.common import (
     Orbit,
     Pass,
@@ -31,7 +31,7 @@ class Iceye(Pass):
         self.near_m = header["first_pixel_time"] * SPEED_OF_LIGHT / 2
         self.wavelength_m = SPEED_OF_LIGHT / header["carrier_frequency"]
         in_range = header["chirp_bandwidth"] / header["range_sampling_rate"]
-        self.bands = Band(header["total_processed_bandwidth_azimuth"] * self.line_s), Band(in_range)
+        self.bands = Passband(header["total_processed_bandwidth_azimuth"] * self.line_s), Passband(in_range)
         # The published header has the right time of day on the wrong date.
         self.end = self.start[:10] + header["acquisition_end_utc"].decode()[10:]
         self.middle_s = np.mean(

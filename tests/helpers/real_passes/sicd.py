@@ -3,7 +3,7 @@
 import sarkit.sicd
 from lxml import etree
 
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 from tests.helpers.real_passes.common import (
     Pass,
     built,
@@ -23,7 +23,7 @@ class Sicd(Pass):
         shares = (
             self.load(f"Grid/{axis}/ImpRespBW") * self.load(f"Grid/{axis}/SS") for axis in ("Col", "Row")
         )
-        self.bands = [Band(share, 0.7) for share in shares]
+        self.bands = [Passband(share, 0.7) for share in shares]
         lat, lon, height = self.load("GeoData/SCP/LLH")
         self.centre = lon, lat, height
 

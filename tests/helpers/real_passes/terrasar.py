@@ -7,7 +7,7 @@ from lxml import etree
 from numpy.polynomial import Polynomial
 
 from sar_drivers.geometry import SPEED_OF_LIGHT
-from sar_drivers.simulate.focusing import Band
+from sar_drivers.simulate.focusing import Passband
 from tests.helpers.real_passes.common import (
     Orbit,
     Pass,
@@ -40,7 +40,7 @@ class TerraSar(Pass):
         )
         processing = main.find("processing/processingParameter")
         self.bands = [
-            Band(
+            Passband(
                 float(processing.findtext(f"{axis}LookBandwidth")) * step_s,
                 float(processing.findtext(f"{axis}WindowCoefficient")),
             )

@@ -13,7 +13,7 @@ from sar_drivers.geocoding.kernel import Kernel
 from sar_drivers.geocoding.mosaic import mosaic
 from sar_drivers.geocoding.resample import Resampler
 from sar_drivers.geocoding.slc import Slc, geocoded_slc
-from sar_drivers.geocoding.slc_geometry import heights_on
+from sar_drivers.geocoding.slc_geometry import heights_under
 from sar_drivers.pixels.power import verify_pixels
 from sar_drivers.pixels.stored import OpenFiles, storage_chunks
 from sar_drivers.planning.aoi import Aoi
@@ -100,7 +100,7 @@ def _linear(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None
 
 def _cslc(plan: MapPlan, files: OpenFiles, bands: Sequence[int] | None, kept: KeptCells) -> Raster:
     (placement,) = plan.placements
-    heights = heights_on(plan.geobox, plan.dem, plan.level_height_m or 0.0)
+    heights = heights_under(plan)
     rasters = []
     for band in _bands(plan, placement.image, bands):
         slc = Slc(

@@ -98,16 +98,16 @@ class _Carrier(NamedTuple):
 def geocoded_slc(slc: Slc, geobox: GeoBox, heights: Raster, files: OpenFiles, kept: KeptCells) -> Raster:
     """Its power is beta0. A target that lies further off than `heights` put it has a negative phase."""
     samples = _calibrated(slc.layer, files)
-    tiling = AnchoredTiles.of(geobox, _TILE_SOURCE_PX * min(slc.geolocation.scales_on(geobox)))
+    tiles = AnchoredTiles.of(geobox, _TILE_SOURCE_PX * min(slc.geolocation.scales_on(geobox)))
 
     def read(window: Window) -> Array:
         values = raster.blank(window)
-        for nodes in tiling.over(window):
+        for nodes in tiles.over(window):
             with geometry_errors(slc.layer.files[0]):
                 _fill(values[0][nodes.part.slices_in(window)], slc, nodes, heights, samples, kept)
         return values
 
-    raster = Raster(geobox.shape, read, "CFloat32", nan, domain="none", block_shape=(tiling.side,) * 2)
+    raster = Raster(geobox.shape, read, "CFloat32", nan, domain="none", block_shape=(tiles.side,) * 2)
     return raster
 
 

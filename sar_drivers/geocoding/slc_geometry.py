@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from sar_drivers.dem.heights import Dem
 from sar_drivers.geometry import Floats
 from sar_drivers.model import RadarGrid
+from sar_drivers.planning.plans import MapPlan
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.interpolate import strips
 from sar_drivers.raster.raster import Array, Raster
@@ -61,14 +61,15 @@ class TileNodes(NamedTuple):
         ]
 
 
-def heights_on(geobox: GeoBox, dem: Dem | None, level_m: float = 0.0) -> Raster:
-    """Above the ellipsoid, at the centres of the pixels. They are NaN beyond the DEM."""
-    tiling = AnchoredTiles.of(geobox)
+def heights_under(plan: MapPlan) -> Raster:
+    """Above the ellipsoid, at the centres of the map's pixels. They are NaN beyond the DEM."""
+    dem, tiles = plan.dem, AnchoredTiles.of(plan.geobox)
 
     def read(window: Window) -> Array:
-        heights = np.full(window.shape, level_m)
-        for nodes in tiling.over(window) if dem else ():
-            assert dem
+        heights = np.full(window.shape, plan.level_height_m or 0.0)
+        if dem is None:
+            return heights[None]
+        for nodes in tiles.over(window):
             down, across = nodes.weights()
             lines = np.array(dem.to_pixels(*nodes.lon_lat())) @ across.T
             part = heights[nodes.part.slices_in(window)]
@@ -76,7 +77,7 @@ def heights_on(geobox: GeoBox, dem: Dem | None, level_m: float = 0.0) -> Raster:
                 part[strip] = dem.heights_at(*down[strip] @ lines)
         return heights[None]
 
-    return Raster(geobox.shape, read, "Float64", np.nan, block_shape=(tiling.side, tiling.side))
+    return Raster(plan.shape, read, "Float64", np.nan, block_shape=(tiles.side, tiles.side))
 
 
 def exact_pixels(grid: RadarGrid, lon: Floats, lat: Floats, height_m: Floats | float) -> Floats:

@@ -16,8 +16,8 @@ from sar_drivers.files.closing import closing_files
 from sar_drivers.files.staging import put_in_place, staging
 from sar_drivers.formats import Found
 from sar_drivers.geocoding.kept_cells import KeptCells
-from sar_drivers.geocoding.slc_geometry import heights_on
-from sar_drivers.insar.dates import CommonGround, Date
+from sar_drivers.geocoding.slc_geometry import heights_under
+from sar_drivers.insar.dates import CommonGround, Date, choose_cslc
 from sar_drivers.insar.folder import (
     GEOMETRY,
     GRAIN_ITEM,
@@ -41,7 +41,6 @@ from sar_drivers.outputs.header import Header, Label, band_label, band_labels
 from sar_drivers.outputs.manifest import digest
 from sar_drivers.outputs.output import Output
 from sar_drivers.pixels.stored import OpenFiles
-from sar_drivers.planning.choice import choose
 from sar_drivers.planning.doubts import warn_of_aliasing
 from sar_drivers.planning.plan import plan_selection
 from sar_drivers.planning.plans import MapPlan, Selection
@@ -61,10 +60,10 @@ def options_digest(request: Request) -> str:
     return digest(os.fsencode(repr(replace(request, layer=None, is_map=False))))
 
 
-def chosen(product: Product, request: Request) -> Selection:
+def start_of(product: Product) -> Instant:
     if product.start is None:
         raise SarError(f"{product.main_file}: tells no time of acquisition")
-    return choose(product, replace(request, view="cslc", is_map=True))
+    return product.start
 
 
 def begin(directory: Path, reference: Product, request: Request) -> Folder:
@@ -73,11 +72,10 @@ def begin(directory: Path, reference: Product, request: Request) -> Folder:
         raise SarError(f"{directory / GEOMETRY}: exists, and is not ours to replace; write somewhere else")
     plan = _planned(reference, request)
     warn_of_aliasing(plan)
-    heights = inside_outline(heights_on(plan.geobox, plan.dem, plan.level_height_m or 0.0), [plan])
+    heights = inside_outline(heights_under(plan), [plan])
     ground = CommonGround.under(plan, heights)
-    assert reference.start
     record = Record(
-        reference=day_of(reference.start),
+        reference=day_of(start_of(reference)),
         options=options_digest(request),
         layer=request.layer,
         relief_m=ground.relief_m,
@@ -87,20 +85,7 @@ def begin(directory: Path, reference: Product, request: Request) -> Folder:
         (stage / GEOMETRY).mkdir()
         require_room_for_cog(stage / HEIGHTS_NAME, plan.shape, len(STATIC_LAYERS) + 1, "Float32")
         _write_heights(stage, plan, heights, record)
-        on_terrain = plan if plan.dem else _on_level_ground(plan, stage / "level.tif")
-        for name, layer in variables_beside(on_terrain).items():
-            if name in STATIC_LAYERS:
-                with staging(stage, stage / name) as scratch:
-                    header = Header(
-                        {"": metadata.map_metadata({"SAR_VIEW": "data", "SAR_LAYER": name}, plan)},
-                        plan.geobox,
-                    )
-                    write_cog(
-                        stage / GEOMETRY / f"{name}.tif",
-                        render_pyramids([layer], scratch / name),
-                        header,
-                        band_labels(layer),
-                    )
+        _write_static_layers(stage, plan)
         put_in_place(stage / GEOMETRY, directory / GEOMETRY)
     folder = Folder.read(directory)
     assert folder
@@ -109,7 +94,7 @@ def begin(directory: Path, reference: Product, request: Request) -> Folder:
 
 def _planned(product: Product, request: Request) -> MapPlan:
     with gdal_session(product.main_file):
-        plan = plan_selection(chosen(product, request))
+        plan = plan_selection(choose_cslc(product, request))
     assert isinstance(plan, MapPlan)
     return plan
 
@@ -126,6 +111,16 @@ def _write_heights(stage: Path, plan: MapPlan, heights: Raster, record: Record) 
         write_cog(stage / HEIGHTS_NAME, [levels], Header({"": items}, plan.geobox), [label])
 
 
+def _write_static_layers(stage: Path, plan: MapPlan) -> None:
+    layers = variables_beside(plan if plan.dem else _on_level_ground(plan, stage / "level.tif"))
+    for name in STATIC_LAYERS:
+        items = metadata.map_metadata({"SAR_VIEW": "data", "SAR_LAYER": name}, plan)
+        header, labels = Header({"": items}, plan.geobox), band_labels(layers[name])
+        with staging(stage, stage / name) as scratch:
+            levels = render_pyramids([layers[name]], scratch / name)
+            write_cog(stage / GEOMETRY / f"{name}.tif", levels, header, labels)
+
+
 def _on_level_ground(plan: MapPlan, path: Path) -> MapPlan:
     """The static layers need a DEM."""
     west, south = plan.images[0].geolocation.outline.min(axis=0) - 0.5
@@ -140,20 +135,19 @@ def write_reference(folder: Folder, reference: Product, others: Sequence[Product
     """Its sign is settled first, by the nearest date that can tell."""
     with closing(OpenFiles()) as files, gdal_session(reference.main_file):
         kept, ground = KeptCells(), folder.ground(files)
-        selection = chosen(reference, Request(layer=folder.record.layer))
+        selection = folder.selection_of(reference)
         date = Date.of(selection, ground)
         for other in others:
             try:
                 require_alike(reference, other)
-                second = Date.of(chosen(other, Request(layer=folder.record.layer)), ground)
+                second = Date.of(folder.selection_of(other), ground)
                 _, match = second.matched(date.as_first(files, kept), True, files, kept)
             except SarError:  # it is refused when its own turn comes
                 continue
             if match.is_found:
                 date = date.with_other_sign() if match.are_conjugate else date
                 break
-        assert reference.start
-        items = _against(date, date.viewing.sight, reference.start) | {"SHIFT": "reference"}
+        items = _against(date, date.viewing.sight, start_of(reference)) | {"SHIFT": "reference"}
         return _write_date(folder, selection, date, items, files, kept)
 
 
@@ -173,7 +167,7 @@ class DateJob:
             raise SarError(f"{self.directory / HEIGHTS_NAME}: is missing; every worker must see the folder")
         with closing(OpenFiles()) as files, gdal_session(product.main_file):
             kept = KeptCells()
-            selection = chosen(product, Request(layer=folder.record.layer))
+            selection = folder.selection_of(product)
             first, first_time = folder.reference(files)
             date, match = Date.of(selection, folder.ground(files)).matched(first, self.refine, files, kept)
             if match.are_conjugate:
@@ -182,15 +176,13 @@ class DateJob:
                     f"{product.main_file.name} show; make the folder again, from both products at once"
                 )
             date = date.with_other_sign() if date.is_flipped_in(match) else date
-            items = _against(date, first.viewing.sight, first_time) | refining_item(
-                self.refine, match.is_found
-            )
+            items = _against(date, first.viewing.sight, first_time)
+            items |= refining_item(self.refine, match.is_found)
             return _write_date(folder, selection, date, items, files, kept)
 
 
 def _against(date: Date, sight: Sight, time: Instant) -> dict[str, str]:
-    assert date.product.start
-    days = {"TEMPORAL_BASELINE_DAYS": f"{(date.product.start - time) / 86400:.3f}"}
+    days = {"TEMPORAL_BASELINE_DAYS": f"{(start_of(date.product) - time) / 86400:.3f}"}
     return days | date.viewing.sight.baselines(sight) | date.shift_items
 
 
@@ -198,14 +190,12 @@ def _write_date(
     folder: Folder, selection: Selection, date: Date, items: dict[str, str], files: OpenFiles, kept: KeptCells
 ) -> list[Path]:
     """Only the polarisations that are not there yet."""
-    assert selection.product.start
-    day, viewing = day_of(selection.product.start), date.viewing
+    day, viewing = day_of(start_of(selection.product)), date.viewing
     described = metadata.image_metadata(selection)
     items = {key: text for key, text in described.items() if not key.endswith("_SPACING")} | items
     items |= {"SAR_VIEW": "cslc", "WAVELENGTH": f"{viewing.sight.wavelength_m:.9g}", **folder.items}
-    items |= {VIEWING_ITEM: str(viewing), GRAIN_ITEM: str(Grain.of(selection.images[0]))} | unverified_item(
-        [selection]
-    )
+    items |= {VIEWING_ITEM: str(viewing), GRAIN_ITEM: str(Grain.of(selection.images[0]))}
+    items |= unverified_item([selection])
     finished = [each.path for each in folder.dates(day)]
     paths = [folder.file_of(day, polarisation) for polarisation in date.slcs]
     for path, (polarisation, slc) in zip(paths, date.slcs.items(), strict=True):

@@ -13,13 +13,19 @@ from sar_drivers.insar.matching import Match, Matcher
 from sar_drivers.insar.viewing import Point, Viewing, no_pair, require_shared_spectrum
 from sar_drivers.model import Phase, Product
 from sar_drivers.pixels.stored import OpenFiles
+from sar_drivers.planning.choice import choose
 from sar_drivers.planning.doubts import warn_of_phase
 from sar_drivers.planning.images import MARGIN_MAP_PX
 from sar_drivers.planning.plans import MapPlan, Selection
+from sar_drivers.planning.request import Request
 from sar_drivers.planning.spectrum import checked_phase
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.raster import Raster
 from sar_drivers.raster.window import Window
+
+
+def choose_cslc(product: Product, request: Request) -> Selection:
+    return choose(product, replace(request, view="cslc", is_map=True))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,13 +67,11 @@ class Date:
         seen = place.to_pixels(*ground.geobox.cropped(extent).points(3), ground.middle.height_m)
         near = Window.around(*seen).intersection(image.window) or image.window
         warn_of_phase(selection, near)
-        slcs = {
-            layer.polarisation or layer.name: Slc(layer, checked_phase(layer, near).phase)
-            for layer in image.layers
-        }
+        checked = {layer: checked_phase(layer, near) for layer in image.layers}
+        slcs = {layer.polarisation or layer.name: Slc(layer, each.phase) for layer, each in checked.items()}
         slc = next(iter(slcs.values()))
         # Samples that are stored as their conjugates have still seen the ground as the annotation says.
-        seen_as = slc.layer.phase if checked_phase(slc.layer, near).is_mirrored else slc.phase
+        seen_as = slc.layer.phase if checked[slc.layer].is_mirrored else slc.phase
         assert isinstance(seen_as, Phase)
         with geometry_errors(selection.file):
             viewing = Viewing.of(selection.product, slc.grid, seen_as, ground.geobox, ground.middle)

@@ -13,14 +13,16 @@ import rasterio
 from sar_drivers.errors import SarError
 from sar_drivers.files import locate
 from sar_drivers.files.staging import in_turn, put_in_place, staging
-from sar_drivers.insar.dates import CommonGround, First
+from sar_drivers.insar.dates import CommonGround, First, choose_cslc
 from sar_drivers.insar.looks import Grain
 from sar_drivers.insar.viewing import Point, Viewing
-from sar_drivers.model import DriverRaster, Instant
+from sar_drivers.model import DriverRaster, Instant, Product
 from sar_drivers.outputs.header import Header, Label
 from sar_drivers.outputs.metadata import FORMAT_VERSION
 from sar_drivers.outputs.ownership import MARK_ITEM, head_of, marked_head
 from sar_drivers.pixels.stored import OpenFiles
+from sar_drivers.planning.plans import Selection
+from sar_drivers.planning.request import Request
 from sar_drivers.raster.gdal import gdal_errors
 from sar_drivers.raster.geobox import GeoBox
 from sar_drivers.raster.raster import Array, Raster, numpy_dtype
@@ -36,16 +38,9 @@ RECORD_ITEM, HEIGHTS_ITEM = "COREGISTRATION", "HEIGHTS_ID"
 VIEWING_ITEM, GRAIN_ITEM = "VIEWING", "SPECKLE"
 _VRT_NAME, _TABLE_NAME = "dates.vrt", "baselines.csv"
 _COLUMNS = (
-    *("ACQUISITION_START_TIME", "POLARIZATION", "TEMPORAL_BASELINE_DAYS", "PERPENDICULAR_BASELINE"),
-    *(
-        "PARALLEL_BASELINE",
-        "HEIGHT_OF_AMBIGUITY",
-        "AZIMUTH_SHIFT_PX",
-        "RANGE_SHIFT_PX",
-        "SHIFT",
-        "SAR_PRODUCT",
-    ),
-)
+    "ACQUISITION_START_TIME", "POLARIZATION", "TEMPORAL_BASELINE_DAYS", "PERPENDICULAR_BASELINE",
+    "PARALLEL_BASELINE", "HEIGHT_OF_AMBIGUITY", "AZIMUTH_SHIFT_PX", "RANGE_SHIFT_PX", "SHIFT", "SAR_PRODUCT",
+)  # fmt: skip
 
 
 def stored_raster(path: Path, geobox: GeoBox, dtype: str, files: OpenFiles) -> Raster:
@@ -157,6 +152,10 @@ class Folder:
             geobox=self.geobox, heights=heights, relief_m=self.record.relief_m, middle=self.record.middle
         )
 
+    def selection_of(self, product: Product) -> Selection:
+        """The layers that it holds of each date."""
+        return choose_cslc(product, Request(layer=self.record.layer))
+
     def file_of(self, day: str, polarisation: str) -> Path:
         return self.path / f"{day}_{polarisation}.tif"
 
@@ -188,11 +187,11 @@ class Folder:
         with staging(self.path, self.path / _VRT_NAME) as stage, in_turn(self.path):
             if not (dates := self.dates()):
                 return
-            for name, content, sign in (
+            for name, content, mark in (
                 (_VRT_NAME, self._vrt(dates), MARK_ITEM),
                 (_TABLE_NAME, _table(dates), "file,acq"),
             ):
-                if not (self.path / name).exists() or sign.encode() in head_of(self.path / name):
+                if not (self.path / name).exists() or mark.encode() in head_of(self.path / name):
                     (stage / name).write_bytes(content)
                     put_in_place(stage / name, self.path / name)
 

@@ -22,6 +22,8 @@ _FURTHEST_PX = 64
 _LEVEL_CELL = Looks(16, 16)
 #: In standard deviations of the correlation at other shifts.
 _CLEAR_PEAK = 8
+#: The standard deviation of normal noise, over the median of its sizes.
+_SIGMAS_A_MEDIAN = 1.48
 _MOST_ROUNDS = 6
 #: A smaller shift is within its own error. It would add more phase than it mends, since the carrier turns.
 _LEAST_SHIFT_PX = 0.015
@@ -139,7 +141,9 @@ def _peak(correlations: Floats) -> Floats | None:
     lags = np.arange(-_FURTHEST_PX, _FURTHEST_PX + 1)
     near = correlations[np.ix_(lags, lags)]
     row, col = np.add(np.unravel_index(near[1:-1, 1:-1].argmax(), (len(lags) - 2,) * 2), 1)
-    if near[row, col] <= _CLEAR_PEAK * 1.48 * np.median(np.abs(near[near != 0])) or not near.any():
+    if not near.any() or near[row, col] <= _CLEAR_PEAK * _SIGMAS_A_MEDIAN * np.median(
+        np.abs(near[near != 0])
+    ):
         return None
     # A paraboloid through nine, since the peak lies askew on the map.
     nine = near[row - 1 : row + 2, col - 1 : col + 2]

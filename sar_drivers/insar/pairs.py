@@ -6,15 +6,14 @@ from math import ceil, sqrt
 
 from sar_drivers.errors import warn
 from sar_drivers.geocoding.kept_cells import KeptCells
-from sar_drivers.geocoding.slc_geometry import heights_on
+from sar_drivers.geocoding.slc_geometry import heights_under
 from sar_drivers.insar.coherence import MapPair
-from sar_drivers.insar.dates import CommonGround, Date, shared_polarisations
+from sar_drivers.insar.dates import CommonGround, Date, choose_cslc, shared_polarisations
 from sar_drivers.insar.looks import Grain, default_side_m
 from sar_drivers.insar.viewing import Sight, no_pair, require_alike
 from sar_drivers.model import Instant, Product
 from sar_drivers.outputs.metadata import height_metadata
 from sar_drivers.pixels.stored import OpenFiles
-from sar_drivers.planning.choice import choose
 from sar_drivers.planning.doubts import warn_of_images
 from sar_drivers.planning.ground import OnGround, lay_on_ground, read_heights
 from sar_drivers.planning.map_grid import map_grid
@@ -73,7 +72,7 @@ def looks_item(grains: list[Grain], geobox: GeoBox, samples: GeoBox) -> dict[str
 def plan_products(
     products: tuple[Product, Product], request: Request, refine: bool, files: OpenFiles
 ) -> PairPlan:
-    selections = [choose(product, replace(request, view="cslc", is_map=True)) for product in products]
+    selections = [choose_cslc(product, request) for product in products]
     require_alike(*products)
     file, name = products[1].main_file, products[0].main_file.name
     if Footprints(selections).first_without_common_ground([[each] for each in selections]):
@@ -87,7 +86,7 @@ def plan_products(
     warn_of_images(plan)
     if not plan.dem:
         warn("with no DEM, hills leave fringes that look like motion, and layover is not masked; give --dem")
-    ground = CommonGround.under(plan, heights_on(plan.geobox, plan.dem, plan.level_height_m or 0.0))
+    ground = CommonGround.under(plan, heights_under(plan))
     kept = KeptCells()
     first = Date.of(scenes[0].selection, ground)
     second, match = Date.of(scenes[1].selection, ground).matched(

@@ -71,9 +71,8 @@ def _doubling() -> Array:
     """The matrix that gives some lines, and those halfway between them."""
     places = np.arange(2 * _LINES_A_PRODUCT) / 2 + _TAPS // 2 - 1
     distances = places[:, None] - np.arange(_LINES_A_PRODUCT + _TAPS - 1)
-    taper = np.i0(_KAISER_BETA * np.sqrt(np.maximum(0, 1 - (2 * distances / _TAPS) ** 2))) / np.i0(
-        _KAISER_BETA
-    )
+    semicircle = np.sqrt(np.maximum(0, 1 - (2 * distances / _TAPS) ** 2))
+    taper = np.i0(_KAISER_BETA * semicircle) / np.i0(_KAISER_BETA)
     return np.asarray(np.sinc(distances) * taper * (np.abs(distances) < _TAPS / 2), np.float32)
 
 

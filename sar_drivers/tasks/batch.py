@@ -37,11 +37,9 @@ class Result(Generic[J]):
 
 def run(jobs: Sequence[J], processes: int | None, scheduler: str | None) -> Generator[Result[J], None, None]:
     """Results as they finish. Closing this stops the workers."""
-    return (
-        run_on_cluster(jobs, scheduler)
-        if scheduler and jobs
-        else run_locally(jobs, processes or usable_cores())
-    )
+    if scheduler and jobs:
+        return run_on_cluster(jobs, scheduler)
+    return run_locally(jobs, processes or usable_cores())
 
 
 def run_job(job: J) -> Result[J]:

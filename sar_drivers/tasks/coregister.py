@@ -9,10 +9,11 @@ from typing import Any
 from sar_drivers.errors import ArgumentError, SarError, recording, warn
 from sar_drivers.files.closing import closing_files
 from sar_drivers.formats import find_product
-from sar_drivers.insar.coregistration import DateJob, begin, chosen, options_digest, write_reference
+from sar_drivers.insar.coregistration import DateJob, begin, options_digest, start_of, write_reference
+from sar_drivers.insar.dates import choose_cslc
 from sar_drivers.insar.folder import Folder, day_of
 from sar_drivers.insar.viewing import require_alike
-from sar_drivers.model import Instant, Product
+from sar_drivers.model import Product
 from sar_drivers.planning.request import Request, is_whole, wrong_argument, yes_or_no
 from sar_drivers.planning.stack.period import Day, instant_of
 from sar_drivers.planning.stack.plan import refuse
@@ -108,8 +109,8 @@ def _by_day(products: Products, request: Request) -> dict[str, Product]:
         try:
             if isinstance(product, SarError):
                 raise product
-            chosen(product, request)
-            if (other := dates.setdefault(day_of(_start(product)), product)) is not product:
+            choose_cslc(product, request)
+            if (other := dates.setdefault(day_of(start_of(product)), product)) is not product:
                 raise SarError(
                     f"{product.main_file}: is of the same day as {other.main_file.name}; "
                     "give frames and tracks folders of their own"
@@ -120,11 +121,6 @@ def _by_day(products: Products, request: Request) -> dict[str, Product]:
     return dict(sorted(dates.items()))
 
 
-def _start(product: Product) -> Instant:
-    assert product.start
-    return product.start
-
-
 def _add_dates(
     folder: Folder, dates: dict[str, Product], refine: bool, processes: int | None, scheduler: str | None
 ) -> list[SarError]:
@@ -133,15 +129,16 @@ def _add_dates(
     for day, product in dates.items():
         stored = folder.dates(day)
         try:
-            if stored and abs(stored[0].start - _start(product)) > 1:
+            if stored and abs(stored[0].start - start_of(product)) > 1:
                 raise SarError(
                     f"{product.main_file}: is another acquisition than {stored[0].path.name}, of the same day"
                 )
-            if len(stored) >= len(chosen(product, Request(layer=folder.record.layer)).layers):
+            if len(stored) >= len(folder.selection_of(product).layers):
                 continue
             if product is reference:
                 others = sorted(
-                    set(dates.values()) - {product}, key=lambda other: abs(_start(other) - _start(product))
+                    set(dates.values()) - {product},
+                    key=lambda other: abs(start_of(other) - start_of(product)),
                 )
                 write_reference(folder, product, others[:_WITNESSES])
                 continue

@@ -63,9 +63,8 @@ class Entry(NamedTuple):
         # A DEM that is no plain file may be named relative to the working directory.
         is_relative = grid and not all(map(os.path.exists, grid.terrain_files))
         asked = f"{grid}{os.getcwd() if is_relative else ''}" if grid else ""
-        if grid and len(grid.terrain_files) < len(grid.dem) + bool(
-            grid.geoid
-        ):  # another mirror may hold other heights
+        is_fetched = grid and len(grid.terrain_files) < len(grid.dem) + bool(grid.geoid)
+        if is_fetched:  # another mirror may hold other heights
             asked += repr([os.environ.get(f"SAR_DRIVERS_{source}_URL") for source in ("COPERNICUS", "GEOID")])
         key = hashlib.blake2b(os.fsencode(f"{listing}{name}{asked}"), digest_size=12).hexdigest()
         return cls(os.path.join(cache_root(), f"view-{key}"), name, listing, grid)

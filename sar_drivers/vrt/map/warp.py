@@ -17,9 +17,9 @@ WIDENED_SCALE = 0.5
 _UNWIDENED_SCALE = 0.75
 #: A screen shows few blocks of an overview, so what they reach beyond it counts.
 OVERVIEW_BLOCK = 128
-# Speckle changes so fast that a hundredth of a pixel shows as 0.6 dB. That of an overview is averaged.
+# Speckle changes so fast that a hundredth of a pixel shows as 0.6 dB. Its means change slowly.
 _ERROR_PX = 2e-5
-_OVERVIEW_ERROR_PX = 1e-3
+_REDUCED_ERROR_PX = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,8 @@ class Warp:
     #: The side of the warper's blocks, where memory allows.
     largest_block: int = 256
     is_overview: bool = False
-
-    @property
-    def error_px(self) -> float:
-        """How far out of place an interpolated projection may put a pixel of the map."""
-        return _OVERVIEW_ERROR_PX if self.is_overview else _ERROR_PX
+    #: How far out of place an interpolated projection may put a pixel of the map.
+    error_px: float = _ERROR_PX
 
     @property
     def block(self) -> int:
@@ -49,7 +46,8 @@ class Warp:
         return replace(self, geobox=self.geobox.cropped(window))
 
     def reduced(self, factor: int, source_shape: Shape) -> "Warp":
-        """For an overview of the map."""
+        """For a level of the map, and for the image in cells."""
+        is_whole = factor == 1 and source_shape == self.source.shape
         down, across = self.source.rows / source_shape[0], self.source.cols / source_shape[1]
         return replace(
             self,
@@ -57,6 +55,7 @@ class Warp:
             geobox=self.geobox.cropped(self.geobox.window, reduced_shape(self.geobox.shape, factor)),
             scales=(self.scales[0] * down / factor, self.scales[1] * across / factor),
             is_overview=factor > 1,
+            error_px=_ERROR_PX if is_whole else _REDUCED_ERROR_PX,
         )
 
 

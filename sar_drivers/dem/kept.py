@@ -52,7 +52,7 @@ def is_kept(path: Path) -> bool:
     return True
 
 
-def keep(path: Path, geobox: GeoBox, heights: Raster, description: str) -> None:
+def keep(path: Path, geobox: GeoBox, heights: Raster, description: str, unit: str = "") -> None:
     """Others in its folder go if they have not been used for a week."""
     for other in path.parent.glob("*.tif"):
         with suppress(OSError):
@@ -62,3 +62,6 @@ def keep(path: Path, geobox: GeoBox, heights: Raster, description: str) -> None:
                     file.unlink()
     with kept_file(path) as staged:
         write_geotiffs({staged: heights}, description, on_threads=False, geobox=geobox, **DEFLATED)
+        if unit:
+            with rasterio.open(staged, "r+") as file:
+                file.units = [unit]

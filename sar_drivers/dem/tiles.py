@@ -139,10 +139,10 @@ def _unit_m(crs: Any, band_unit: str | None, address: str) -> float | None:
     unit = (vertical(crs) or {}).get("coordinate_system", {}).get("axis", [{}])[0].get("unit")
     if isinstance(unit, dict):
         return float(unit["conversion_factor"])
-    return band_unit_m(band_unit, address) or (1.0 if unit else None)
+    return _band_unit_m(band_unit, address) or (1.0 if unit else None)
 
 
-def band_unit_m(unit: str | None, name: str) -> float | None:
+def _band_unit_m(unit: str | None, name: str) -> float | None:
     if not unit:
         return None
     for spelling, metres in _UNITS.items():

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from sar_drivers.dem.kept import digest, is_kept, keep
-from sar_drivers.dem.tiles import band_unit_m
 from sar_drivers.errors import ArgumentError
 from sar_drivers.files.cache_folder import cache_root
 from sar_drivers.planning.like import crs_of_xarray, geobox_of_xarray, xarray_axes
@@ -34,17 +33,19 @@ def stored_array(array: Any) -> str:
         raise ArgumentError(f"--dem takes an array of at most {_MOST_POSTS:,} heights; cut it to the scene")
     array = array.squeeze().transpose(*dims)
     voids = [array.attrs[key] for key in ("_FillValue", "missing_value", "nodata") if key in array.attrs]
-    metres = band_unit_m(array.attrs.get("units"), "the DataArray") or 1
+    # The file names the unit and is not converted, since its CRS may name one too.
+    if not isinstance(unit := array.attrs.get("units") or "", str):
+        raise ArgumentError(f"--dem takes an array with one unit, not {unit!r:.80}")
     scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
 
     def read(window: Window) -> Array:
         stored = np.asarray(array[window.slices_in(geobox.window)])
-        heights = np.where(np.isin(stored, voids), np.nan, (stored * float(scale) + float(offset)) * metres)
+        heights = np.where(np.isin(stored, voids), np.nan, stored * float(scale) + float(offset))
         return heights.astype(np.float32)[None]
 
     heights = Raster(geobox.shape, read, nodata=np.nan, block_shape=_BLOCK)
     content = [hashlib.blake2b(read(block).tobytes()).hexdigest() for block in heights.blocks]
-    path = Path(cache_root(), "arrays", f"DataArray-{digest(geobox, content)}.tif")
+    path = Path(cache_root(), "arrays", f"DataArray-{digest(geobox, unit, content)}.tif")
     if not is_kept(path):
-        keep(path, geobox, heights, "Storing the DEM")
+        keep(path, geobox, heights, "Storing the DEM", unit)
     return str(path)

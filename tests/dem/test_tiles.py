@@ -193,6 +193,23 @@ def test_netcdf_and_arrays_give_the_heights_of_the_file(hilly, tmp_path):
         heights_of(hilly[0], array.expand_dims(time=2))
 
 
+@pytest.mark.parametrize(
+    ("vertical", "units", "unit_m"),
+    [("+6360", "US survey foot", 1200 / 3937), ("", "ft", 0.3048), ("", "m", 1)],
+)
+def test_an_array_on_a_map_in_feet_is_converted_once(tmp_path, vertical, units, unit_m):
+    """The scene lies at 15 m, so its height cannot tell metres from feet."""
+    scene = Scene(-118.0, 34.0, 15.0)
+    product = simulate("iceye", tmp_path / "in", Acquisition(scene, rows=200, cols=200)).path
+    x, y = Transformer.from_crs(4326, 2229, always_xy=True).transform(scene.lon, scene.lat)
+    steps = np.arange(-4000, 4000, 100)
+    array = xarray.DataArray(np.full((80, 80), 30 / unit_m), {"y": y - steps, "x": x + steps})
+    array = array.assign_attrs(units=units).rio.write_crs(f"EPSG:2229{vertical}")
+    np.testing.assert_allclose(heights_of(product, array, geoid="none"), 30, atol=1e-3)
+    with pytest.raises(SarError, match="one unit"):
+        heights_of(product, array.assign_attrs(units=(units, units)))
+
+
 def test_tiles_on_both_sides_of_180_degrees(tmp_path):
     product = simulate("iceye", tmp_path / "in", Acquisition(Scene(180, -17), rows=200, cols=200)).path
     ramp = np.broadcast_to(np.arange(200, dtype="f4") / 5 + 100, (200, 200))

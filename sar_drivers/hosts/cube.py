@@ -9,7 +9,7 @@ from sar_drivers.errors import SarError, recording
 from sar_drivers.planning.map_grid import Extent
 from sar_drivers.planning.request import Request
 from sar_drivers.planning.stack.dates import warn_of_mixing
-from sar_drivers.planning.stack.period import Day, Period
+from sar_drivers.planning.stack.period import Day, Period, none_in_period
 from sar_drivers.planning.stack.plan import lay_stack
 from sar_drivers.tasks.arguments import PathLike
 from sar_drivers.tasks.stack import Products, read_products
@@ -57,8 +57,7 @@ def open_cube(
 
     period = Period.of(start, end)
     if is_stack(products):
-        cube = open_stack(products, request)
-        cube = cube.sel(time=slice(*(each and each.to_datetime().replace(tzinfo=None) for each in period)))
+        cube = _within(period, open_stack(products, request))
     else:
         with recording():  # many products have the same to warn of
             stack = lay_stack(period.keep(read_products(products)), replace(request, is_map=True), extent)
@@ -66,6 +65,14 @@ def open_cube(
             if "gamma0_terrain" not in cube:
                 warn_of_mixing(stack)
     return _chunked(cube, chunks)
+
+
+def _within(period: Period, cube: Any) -> Any:
+    first, last = (instant and instant.to_datetime().replace(tzinfo=None) for instant in period)
+    kept = cube.sel(time=slice(first, last))
+    if not kept.sizes["time"]:
+        raise none_in_period(cube.indexes["time"])
+    return kept
 
 
 def _chunked(cube: Any, chunks: Any) -> Any:

@@ -10,7 +10,7 @@ import rasterio
 import xarray as xr
 from helpers import cli
 from helpers.checks import read
-from helpers.products import SMALL
+from helpers.products import SMALL, written
 from matplotlib.figure import Figure
 
 from sar_drivers import SarError, export, open_cube, stack
@@ -79,6 +79,24 @@ def test_several_polarisations_get_an_axis_and_what_a_date_lacks_is_nan(dates, t
         stack(products, tmp_path / "stack.vrt", despeckle=5)
 
 
+@pytest.mark.filterwarnings("ignore::sar_drivers.SarWarning")
+def test_a_layer_that_the_dates_code_differently_is_left_out(dates, tmp_path):
+    """An EEC's mask has 1 for layover, and the one that is made from a DEM has 1 for shadow."""
+    eec, dem = written("eec", tmp_path / "in").path, write_dem(tmp_path / "dem.tif", SMALL.scene)
+    for product in (eec, dates[0]):
+        assert "layover_shadow_mask" in open_cube(product, dem=dem, res=20)
+    cube = open_cube([eec, dates[0]], dem=dem, res=20)
+    assert "sigma0" in cube
+    assert "layover_shadow_mask" not in cube
+
+
+def test_a_stored_stack_of_masks_names_its_nodata(dates, tmp_path):
+    options = {"layer": "layover_shadow_mask", "dem": write_dem(tmp_path / "dem.tif", SMALL.scene), "res": 20}
+    (stored,) = open_cube(stack(dates[0], tmp_path / "masks.tif", **options)).values()
+    assert stored.nodata == 127
+    assert (stored == 127).any()
+
+
 @pytest.mark.parametrize("name", ["stack.vrt", "stack.tif", None])
 def test_it_plots_saves_and_takes_further_dates(dates, tmp_path, name):
     def opened(products, **options):
@@ -122,6 +140,8 @@ def test_the_period_of_a_stack(dates, tmp_path):
     with rasterio.open(tmp_path / "a.tif") as stored:
         assert [text[:10] for text in stored.descriptions] == ["2024-06-08", "2025-06-21"]
     assert open_cube(tmp_path / "a.tif", end="2024-12-31").sizes["time"] == 1
+    with pytest.raises(SarError, match="they are from 2024-06-08 to 2025-06-21"):
+        open_cube(tmp_path / "a.tif", end="2024-05-31")
     for phrase, options in {
         "they are from 2024-05-17 to 2025-06-21": {"end": "2020-01-01"},
         "takes a date such as": {"start": "17.5.2024"},

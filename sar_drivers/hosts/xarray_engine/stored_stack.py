@@ -65,10 +65,13 @@ def open_stack(given: Any, request: Request) -> Dataset:
         items, geobox = stack.tags(), GeoBox.of_dataset(stack)
         bands = [stack.tags(number) for number in stack.indexes]
         view = items.get("SAR_VIEW", "data")
-        pixels = StoredPixels(path, stack, is_mask=view == "data" and stack.dtypes[0] == "uint8")
+        is_mask = view == "data" and stack.dtypes[0] == "uint8"
+        pixels = StoredPixels(path, stack, is_mask)
         # A band's description starts with its time and its polarisation.
         words = (stack.descriptions[0] or "").split()[1 + ("POLARIZATION" in bands[0]) :]
-        attrs = {"long_name": " ".join(words), "units": stack.units[0] or "1"}
+        attrs: dict[str, Any] = {"long_name": " ".join(words), "units": stack.units[0] or "1"}
+        if is_mask and stack.nodata is not None:
+            attrs["nodata"] = int(stack.nodata)
     if not all("ACQUISITION_START_TIME" in band for band in bands):
         raise SarError(f"{path}: is not a stack as `sar-drivers stack` wrote it")
     starts = [Instant.parse(band["ACQUISITION_START_TIME"]) for band in bands]

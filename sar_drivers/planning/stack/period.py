@@ -1,8 +1,8 @@
 """The products of a stack that `--start` and `--end` leave."""
 
 import re
-from collections.abc import Iterable, Iterator
-from datetime import date
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date, datetime
 from typing import NamedTuple
 
 from sar_drivers.errors import ArgumentError, SarError
@@ -41,10 +41,14 @@ class Period(NamedTuple):
                 is_empty = False
                 yield product
         if is_empty:
-            raise SarError(
-                "no product lies between --start and --end; "
-                f"they are from {min(left_out):%Y-%m-%d} to {max(left_out):%Y-%m-%d}"
-            )
+            raise none_in_period(left_out)
+
+
+def none_in_period(starts: Collection[datetime]) -> SarError:
+    return SarError(
+        "no product lies between --start and --end; "
+        f"they are from {min(starts):%Y-%m-%d} to {max(starts):%Y-%m-%d}"
+    )
 
 
 def instant_of(keyword: str, given: Day, clock: str) -> Instant:

@@ -146,15 +146,15 @@ def _of_another_quantity(frames: Sequence[Selection]) -> list[SarError]:
     first = frames[0]
     return [
         SarError(
-            f"{frame.file}: holds other values in this layer ({_coding(frame)}) than "
-            f"{first.file.name} ({_coding(first)}); stack them apart, with --like"
+            f"{frame.file}: holds other values in this layer ({coding_of(frame)}) than "
+            f"{first.file.name} ({coding_of(first)}); stack them apart, with --like"
         )
         for frame in frames
-        if _coding(frame) != _coding(first)
+        if coding_of(frame) != coding_of(first)
     ]
 
 
-def _coding(frame: Selection) -> str:
+def coding_of(frame: Selection) -> str:
     """How its values are to be read, in words. Vendors differ under one layer's name."""
     meaning, recipe = frame.layers[0].meaning, frame.recipe
     if not isinstance(meaning, Quantity):

@@ -14,10 +14,10 @@ from contextvars import ContextVar
 _LONGEST_MESSAGE = 2000
 _USER = re.compile(r"(://)(?:[^/\s]*|[^/\s:]*:(?!\d+/)\S*)@")
 _QUERY = re.compile(r"((?:://|/vsicurl|url: /)[^\s?]*)\?[^\s}'\"]*[^\s}'\":;,]")
-# A flag outside backquotes, which hold whole commands, with the placeholder that may follow it.
-_FLAG = re.compile(
-    r"`[^`]*`|(?<![\w/\\.-])--([a-z]+)\b(?: (?=[A-Z]+\b|(?:copernicus|egm96|egm2008|none)\b))?"
-)
+# The values that messages advise.
+_WORDS = "copernicus|egm96|egm2008|none|union|sigma0|gamma0_terrain"
+# A flag outside backquotes, which hold whole commands, with the placeholder or the word that may follow it.
+_FLAG = re.compile(rf"`[^`]*`|(?<![\w/\\.-])--([a-z]+)\b(?: (?=[A-Z]+\b)| ({_WORDS})\b)?")
 _LEADING_PATH = re.compile(r"((?:[/\\]|[A-Za-z]:[/\\]|[a-z0-9+]+://).*?): (.+)")
 # A problem that starts with one of these words has the file for its subject.
 _PREDICATES = frozenset(
@@ -62,14 +62,23 @@ def speaking_in_flags() -> Iterator[None]:
 def _in_the_users_words(message: str) -> str:
     if _speaks_in_flags.get():
         return message
-    return _FLAG.sub(lambda flag: f"{flag[1]}=" if flag[1] else flag[0], message)
+    return _FLAG.sub(_as_keyword, message)
+
+
+def _as_keyword(flag: re.Match[str]) -> str:
+    """A word is quoted, since `geoid=None` means something else than `geoid="none"`."""
+    keyword, word = flag.groups()
+    if not keyword:
+        return flag[0]
+    return f'{keyword}="{word}"' if word else f"{keyword}="
 
 
 def in_open_options(message: str, options: Container[str]) -> str:
     """For the GDAL driver: `--height` as `-oo HEIGHT=`, where it is among the `options`."""
 
     def spelled(flag: re.Match[str]) -> str:
-        return f"-oo {flag[1].upper()}=" if flag[1] and flag[1].upper() in options else flag[0]
+        keyword, word = flag.groups("")
+        return f"-oo {keyword.upper()}={word}" if keyword.upper() in options else flag[0]
 
     return _FLAG.sub(spelled, message)
 

@@ -34,7 +34,7 @@ def with_sea_floor(heights):
 
 
 MISTAKES = {
-    "on the ellipsoid already, so give geoid=none": (Scene(hills_m=30), lambda heights: heights),
+    'on the ellipsoid already, so give geoid="none"': (Scene(hills_m=30), lambda heights: heights),
     "seem to be in feet": (Scene(height_m=300, hills_m=90), lambda heights: (heights - 47) / 0.3048),
     "if it shows the sea floor": (Scene(height_m=47), lambda heights: heights - 47 - 80),
     "goes down to -200 m": (Scene(height_m=50), with_sea_floor),

@@ -313,7 +313,7 @@ def test_a_path_of_that_name_is_a_file(hilly, tmp_path, monkeypatch):
 def test_a_copernicus_file_is_warned_of_and_nothing_is_fetched(copernicus, field_files, terrain_at, tmp_path):
     path = shutil.copyfile(field_files / "dem/los_angeles_tile_0.tif", tmp_path / "heights.tif")
     counts(copernicus.url)
-    with pytest.warns(SarWarning, match="looks like the Copernicus DEM.*give geoid=egm2008.*already"):
+    with pytest.warns(SarWarning, match='looks like the Copernicus DEM.*give geoid="egm2008".*already'):
         terrain = terrain_at(-117.97, 33.97, dem=str(path))
     assert read(path).min() < terrain.height_m < read(path).max()
     assert counts(copernicus.url)[0] == 0

@@ -12,16 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sar_drivers.dem.copernicus.kept_raster import (
-    Connection,
-    FetchError,
-    Indices,
-    KeptRaster,
-    Values,
-)
+from sar_drivers.dem.copernicus.kept_raster import Connection, FetchError, Indices, KeptRaster
 from sar_drivers.dem.copernicus.tiles import CopernicusTile, CopernicusTiles, south_edges, west_edges
 from sar_drivers.dem.kept import digest, is_kept, keep
 from sar_drivers.dem.names import COPERNICUS, GEOID_FILES
+from sar_drivers.dem.source import Singles
 from sar_drivers.errors import SarError, redacted, warn
 from sar_drivers.files.cache_folder import cache_root
 from sar_drivers.geometry import Floats
@@ -113,7 +108,7 @@ def dem_crop(bounds: Bounds) -> Crop:
     connection = Connection()
     tiles = CopernicusTiles(template, _folder("tiles", template), connection)
     found = _tiles_in(tiles, bounds)
-    posts_a_degree = [(_a_degree(tile.posts.east_step), _a_degree(tile.posts.south_step)) for tile in found]
+    posts_a_degree = [(_a_degree(tile.layout.east_step), _a_degree(tile.layout.south_step)) for tile in found]
     steps = 1 / np.max(posts_a_degree or [(_POSTS_A_DEGREE_AT_SEA,) * 2], axis=0)
     # The posts lie on whole steps, in the middle of their pixels.
     low, high = np.reshape(bounds, (2, 2)) + steps / 2 * [[-1], [1]]
@@ -121,7 +116,7 @@ def dem_crop(bounds: Bounds) -> Crop:
     resolutions_m = sorted({tile.resolution_m for tile in found})
     gaps: list[Bounds] = []
 
-    def heights(block: Window) -> Values:
+    def heights(block: Window) -> Singles:
         rows, cols = block.centres()
         lon, lat = geobox.to_xy(0, cols)[0], geobox.to_xy(rows, 0)[1]
         values = tiles.heights(lon, lat)
@@ -150,16 +145,16 @@ def geoid_crop(bounds: Bounds, model: str) -> str:
         address = re.sub(r"[^/\\?]*(?=\?|$)", GEOID_FILES[model][0], address, count=1)
     raster = KeptRaster(address, _folder("geoid", address), Connection(), may_be_absent=False)
     try:
-        posts = raster.posts
-        assert posts
-        middle = posts.west + posts.cols * posts.east_step / 2
-        west = posts.west + 360 * round(((bounds.west + bounds.east) / 2 - middle) / 360)
-        cols = _span((bounds.west - west) / posts.east_step, (bounds.east - west) / posts.east_step)
-        rows = _span(*((posts.north - lat) / posts.south_step for lat in (bounds.north, bounds.south)))
-        rows = rows[(rows >= 0) & (rows < posts.rows)]
-        once_round = round(360 / posts.east_step)
-        if posts.cols < once_round:
-            cols = cols[(cols >= 0) & (cols < posts.cols)]
+        layout = raster.layout
+        assert layout
+        middle = layout.west + layout.cols * layout.east_step / 2
+        west = layout.west + 360 * round(((bounds.west + bounds.east) / 2 - middle) / 360)
+        cols = _span((bounds.west - west) / layout.east_step, (bounds.east - west) / layout.east_step)
+        rows = _span(*((layout.north - lat) / layout.south_step for lat in (bounds.north, bounds.south)))
+        rows = rows[(rows >= 0) & (rows < layout.rows)]
+        once_round = round(360 / layout.east_step)
+        if layout.cols < once_round:
+            cols = cols[(cols >= 0) & (cols < layout.cols)]
         if not (rows.size and cols.size):
             raise SarError(f"{address}: the geoid grid does not cover the scene")
         values = raster.read(rows, cols % once_round)
@@ -167,9 +162,9 @@ def geoid_crop(bounds: Bounds, model: str) -> str:
         raise SarError(
             f"the {model.upper()} geoid cannot be fetched: {error}; try again, or give --geoid GRID"
         ) from None
-    west += (cols[0] - 0.5) * posts.east_step
-    north = posts.north - (rows[0] - 0.5) * posts.south_step
-    geobox = GeoBox(WGS84, (west, posts.east_step, 0, north, 0, -posts.south_step), *values.shape)
+    west += (cols[0] - 0.5) * layout.east_step
+    north = layout.north - (rows[0] - 0.5) * layout.south_step
+    geobox = GeoBox(WGS84, (west, layout.east_step, 0, north, 0, -layout.south_step), *values.shape)
     path = _folder("crops") / f"{model}-{digest(geobox, values.tolist())}.tif"
     if not is_kept(path):
         _write(path, geobox, lambda block: values[None, *block.slices_in(geobox.window)])

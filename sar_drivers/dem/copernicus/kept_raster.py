@@ -15,7 +15,7 @@ import rasterio
 from numpy.typing import NDArray
 
 from sar_drivers.dem.kept import kept_file
-from sar_drivers.dem.source import read_values
+from sar_drivers.dem.source import Singles, read_values
 from sar_drivers.errors import SarError, redacted
 from sar_drivers.files import Location, locate
 from sar_drivers.files.remote.http_client import HttpClient
@@ -23,7 +23,6 @@ from sar_drivers.raster.tile_cache import TileCache
 from sar_drivers.raster.window import Window
 
 Indices = NDArray[np.int_]
-Values = NDArray[np.float32]
 
 _RECORD_NAME = "posts.json"
 _BLOCK_SIDES = (256, 1024)
@@ -35,7 +34,7 @@ class FetchError(SarError):
     """Something that is not kept could not be fetched."""
 
 
-class Posts(NamedTuple):
+class Layout(NamedTuple):
     """Where a raster's values lie: its first pixel's centre and the steps from it, in degrees."""
 
     west: float
@@ -53,7 +52,7 @@ class Connection:
 
     def __init__(self) -> None:
         self.failure: FetchError | None = None
-        self.blocks = TileCache[tuple[str, Window], Values](_BYTES_IN_MEMORY)
+        self.blocks = TileCache[tuple[str, Window], Singles](_BYTES_IN_MEMORY)
 
     @contextmanager
     def fetching(self) -> Iterator[None]:
@@ -82,21 +81,21 @@ class KeptRaster:
         return locate(self.address)
 
     @cached_property
-    def posts(self) -> Posts | None:
+    def layout(self) -> Layout | None:
         """None if there is no such file."""
         record = self._folder / _RECORD_NAME
         with suppress(OSError, ValueError, TypeError):
             kept = json.loads(record.read_bytes())
-            return None if kept is None else Posts(**kept)
+            return None if kept is None else Layout(**kept)
         with self._connection.fetching():
-            posts = self._fetch_posts()
+            layout = self._fetch_layout()
         # A mirror on a disk may just not be mounted.
-        if posts or not self._file.local_path:
+        if layout or not self._file.local_path:
             with kept_file(record) as staged:
-                staged.write_text(json.dumps(posts and posts._asdict()))
-        return posts
+                staged.write_text(json.dumps(layout and layout._asdict()))
+        return layout
 
-    def _fetch_posts(self) -> Posts | None:
+    def _fetch_layout(self) -> Layout | None:
         if not self._file.is_file():
             if not self._may_be_absent:
                 raise SarError(f"{self._file}: no such file")
@@ -109,20 +108,20 @@ class KeptRaster:
                 raise SarError(f"{self._file}: is not north-up in longitude and latitude")
             block = int(np.clip(max(dataset.block_shapes[0]), *_BLOCK_SIDES))
             rows, cols = dataset.shape
-            return Posts(west + east_step / 2, north + down / 2, east_step, -down, rows, cols, block)
+            return Layout(west + east_step / 2, north + down / 2, east_step, -down, rows, cols, block)
 
-    def read(self, rows: Indices, cols: Indices, *, tolerant: bool = False) -> Values:
+    def read(self, rows: Indices, cols: Indices, *, tolerant: bool = False) -> Singles:
         """The values in these rows and columns, with NaN at voids and outside the raster.
 
         A `tolerant` read gives infinity for what cannot be fetched.
         """
-        posts = self.posts
-        assert posts
+        layout = self.layout
+        assert layout
         values = np.full((len(rows), len(cols)), np.nan, np.float32)
-        for top, down in _by_block(rows, posts.rows, posts.block):
-            for left, across in _by_block(cols, posts.cols, posts.block):
+        for top, down in _by_block(rows, layout.rows, layout.block):
+            for left, across in _by_block(cols, layout.cols, layout.block):
                 try:
-                    found = self._block(posts, top, left)[np.ix_(rows[down] - top, cols[across] - left)]
+                    found = self._block(layout, top, left)[np.ix_(rows[down] - top, cols[across] - left)]
                 except FetchError:
                     if not tolerant:
                         raise
@@ -130,18 +129,18 @@ class KeptRaster:
                 values[np.ix_(down, across)] = found
         return values
 
-    def _block(self, posts: Posts, top: int, left: int) -> Values:
-        block = Window(top, left, posts.block, posts.block).overlap(Window(0, 0, posts.rows, posts.cols))
+    def _block(self, layout: Layout, top: int, left: int) -> Singles:
+        block = Window(top, left, layout.block, layout.block).overlap(Window(0, 0, layout.rows, layout.cols))
         return self._connection.blocks.get((self.address, block), lambda _: self._kept_block(block))
 
-    def _kept_block(self, block: Window) -> Values:
+    def _kept_block(self, block: Window) -> Singles:
         # An archive has a checksum, so a damaged one is fetched again.
         path = self._folder / f"{'-'.join(map(str, block))}.npz"
         unreadable = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
         with suppress(*unreadable), path.open("rb") as file, np.load(file) as archive:
             return np.asarray(archive["values"])
         with self._connection.fetching(), _opened(self._file) as dataset:
-            values: Values = read_values(dataset, block) * dataset.scales[0] + dataset.offsets[0]
+            values: Singles = read_values(dataset, block) * dataset.scales[0] + dataset.offsets[0]
         with kept_file(path) as staged:
             np.savez(staged, values=values)
         return values

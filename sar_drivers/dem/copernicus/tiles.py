@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sar_drivers.dem.copernicus.kept_raster import Connection, FetchError, Indices, KeptRaster, Posts, Values
+from sar_drivers.dem.copernicus.kept_raster import Connection, FetchError, Indices, KeptRaster, Layout
+from sar_drivers.dem.source import Singles
 from sar_drivers.geometry import Floats
 from sar_drivers.raster.table import Table
 
@@ -20,7 +21,7 @@ _POST_DECIMALS = 4
 class CopernicusTile(NamedTuple):
     resolution_m: int
     raster: KeptRaster
-    posts: Posts
+    layout: Layout
 
 
 def tile_name(resolution_m: int, west: int, south: int) -> str:
@@ -53,11 +54,11 @@ class CopernicusTiles:
             if name not in self._rasters:
                 address = self._template.replace("{resolution}", str(resolution_m)).replace("{tile}", name)
                 self._rasters[name] = KeptRaster(address, self._folder / name, self._connection)
-            if posts := self._rasters[name].posts:
-                return CopernicusTile(resolution_m, self._rasters[name], posts)
+            if layout := self._rasters[name].layout:
+                return CopernicusTile(resolution_m, self._rasters[name], layout)
         return None
 
-    def heights(self, lon: Floats, lat: Floats) -> Values:
+    def heights(self, lon: Floats, lat: Floats) -> Singles:
         """With a row for each latitude and a column for each longitude, bilinear between the posts.
 
         Voids are NaN, and what could not be fetched is infinite.
@@ -74,16 +75,16 @@ class CopernicusTiles:
                     heights[np.ix_(rows, cols)] = self._in_tile(tile, west, south, lon[cols], lat[rows])
         return heights
 
-    def _in_tile(self, tile: CopernicusTile, west: int, south: int, lon: Floats, lat: Floats) -> Values:
-        posts = tile.posts
-        first_lon = posts.west + 360 * round((west - posts.west) / 360)
-        row = ((posts.north - lat) / posts.south_step).round(_POST_DECIMALS)
-        col = ((lon - first_lon) / posts.east_step).round(_POST_DECIMALS)
+    def _in_tile(self, tile: CopernicusTile, west: int, south: int, lon: Floats, lat: Floats) -> Singles:
+        layout = tile.layout
+        first_lon = layout.west + 360 * round((west - layout.west) / 360)
+        row = ((layout.north - lat) / layout.south_step).round(_POST_DECIMALS)
+        col = ((lon - first_lon) / layout.east_step).round(_POST_DECIMALS)
         rows, cols = _neighbours(row), _neighbours(col)
         values = tile.raster.read(rows, cols, tolerant=True)
         # The posts on the tile's southern and eastern edges are its neighbours'.
-        post_lon = first_lon + cols * posts.east_step
-        post_lat = posts.north - rows * posts.south_step
+        post_lon = first_lon + cols * layout.east_step
+        post_lat = layout.north - rows * layout.south_step
         if (beyond := south_edges(post_lat).clip(-90) < south).any():
             values[beyond] = self.heights(post_lon, post_lat[beyond])
         if (beyond := west_edges(post_lon) > west).any():

@@ -11,7 +11,7 @@ from rasterio.warp import transform
 
 from sar_drivers.dem.copernicus.crops import Bounds, geoid_crop
 from sar_drivers.dem.joined import Joined
-from sar_drivers.dem.names import GEOID_FILES, NO_GEOID
+from sar_drivers.dem.names import ASSUMED_DATUM, GEOID_FILES, NO_GEOID
 from sar_drivers.dem.source import Flags, Singles
 from sar_drivers.dem.tiles import Tile, tiles_of
 from sar_drivers.errors import SarError, warn
@@ -58,7 +58,7 @@ def datum_of(
         return _in_grid(geoid, lon, lat, is_needed)
     if declared is None:
         _warn_of_no_datum(shown, tiles[0])
-        return Datum(np.zeros(lon.shape), "ellipsoidal (assumed)")
+        return Datum(np.zeros(lon.shape), ASSUMED_DATUM)
     x, y = reproject(WGS84, tiles[0].geobox.crs, lon.ravel(), lat.ravel())
     shift = np.reshape(transform(parsed(tiles[0].crs), "EPSG:4979", x, y, np.zeros(lon.size))[2], lon.shape)
     if np.isfinite(shift).all() and np.abs(shift).max() > 1e-3:  # without its grid, PROJ shifts by nothing
@@ -95,7 +95,7 @@ def _installed(model: str) -> str | None:
 
 
 def _in_grid(geoid: str, lon: Floats, lat: Floats, is_needed: Flags) -> Datum:
-    grid = Joined.near(tiles_of([geoid], "geoid grid"), lon, lat)
+    grid = Joined.near(tiles_of(geoid, role="geoid grid"), lon, lat)
     if grid and (window := grid.window_around(lon, lat)):
         overview = grid.overview(window)
         found = overview.at(lon, lat)

@@ -92,9 +92,8 @@ def _warn_of_voids(heights: DemOverview, images: Sequence[RpcBox], area: GeoBox 
     side = ceil(max(overview.geobox.shape) / _COUNTED_CELLS_A_SIDE)
     cells = overview.geobox.window.in_cells((side, side))
     rows, cols = cells.centres()
-    lon, lat = overview.geobox.cropped(cells.in_pixels((side, side)), cells.shape).to_lon_lat(
-        rows[:, None], cols
-    )
+    geobox = overview.geobox.cropped(cells.in_pixels((side, side)), cells.shape)
+    lon, lat = geobox.to_lon_lat(rows[:, None], cols)
     is_wanted = shown_in(images, lon, lat, heights.heights_at(lon, lat))
     is_wanted &= area.holds(lon, lat) if area else True
 

@@ -127,10 +127,10 @@ class Dem(Posts):
         posts = self.posts_around(row, col)
         if posts.size <= MOST_POSTS_AT_ONCE:
             return bilinear(self.read_to_edges(posts), row - posts.row, col - posts.col)
-        longer, start, length = (
-            (row, posts.row, posts.rows) if posts.rows > posts.cols else (col, *posts[1::2])
-        )
-        is_first = np.nan_to_num(longer) < start + length / 2
+        if posts.rows > posts.cols:
+            is_first = np.nan_to_num(row) < posts.row + posts.rows / 2
+        else:
+            is_first = np.nan_to_num(col) < posts.col + posts.cols / 2
         heights = np.empty(row.shape)
         for half in (is_first, ~is_first):
             heights[half] = self.heights_at(row[half], col[half])

@@ -15,6 +15,8 @@ GEOID_FILES = {
     "egm2008": ("us_nga_egm08_25.tif", "egm08_25.gtx"),
 }
 WORDS = (COPERNICUS, NO_GEOID, *GEOID_FILES)
+#: What heights are taken for if neither the DEM nor `--geoid` tells.
+ASSUMED_DATUM = "ellipsoidal (assumed)"
 
 _TILE_SUFFIXES = (
     *(".tif", ".tiff", ".hgt", ".dt0", ".dt1", ".dt2", ".asc", ".bil", ".flt", ".img", ".dem", ".grd"),

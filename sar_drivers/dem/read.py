@@ -20,7 +20,7 @@ _ARCS_A_SIDE = 11
 
 
 def read_dem(
-    addresses: Sequence[str], geoid: str | None, images: Sequence[RpcBox], area: GeoBox | None = None
+    addresses: tuple[str, ...], geoid: str | None, images: Sequence[RpcBox], area: GeoBox | None = None
 ) -> DemOverview:
     """`area` is the only ground that is wanted, and limits what is fetched."""
     arcs = RangeArcs.of(images, _ARCS_A_SIDE)
@@ -28,7 +28,8 @@ def read_dem(
     if addresses[0] == COPERNICUS:
         found = _fetched(geoid, images, arcs, area)
     else:
-        found = read_window(shown, _with_units(shown, tiles_of(addresses), images[0]), geoid, images, arcs)
+        tiles = _with_units(shown, tiles_of(*addresses), images[0])
+        found = read_window(shown, tiles, geoid, images, arcs)
     if found is None:
         raise uncovered(shown, images)
     return found
@@ -71,7 +72,7 @@ def _fetched(
     except SarError as error:
         raise SarError(f"{error.args[0]}, or give a file with --dem FILE") from None
     crop = dem_crop(bounds)
-    found = read_window(crop.title, tiles_of([crop.path]), grid, images, arcs)
+    found = read_window(crop.title, tiles_of(crop.path), grid, images, arcs)
     crop.require(Bounds.around(*found.dem.geobox.points(2)) if found else bounds)
     crop.warn_of_doubts()
     if found is None:

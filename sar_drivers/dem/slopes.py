@@ -102,9 +102,8 @@ class Smoothed(Posts):
     def _tile(self, tile: Window) -> Patch:
         rounds = ceil(2 * max(self.variances))
         wider = tile.grown(rounds)
-        heights, is_guessed = self.dem.patch(
-            wider.in_pixels(self.looks).shifted(self.posts.row, self.posts.col)
-        )
+        posts = wider.in_pixels(self.looks).shifted(self.posts.row, self.posts.col)
+        heights, is_guessed = self.dem.patch(posts)
         count = self.looks.rows * self.looks.cols
         means = (cell_sums(heights, self.looks, np.float64) / count).astype(np.float32)
         inner = tile.slices_in(wider)

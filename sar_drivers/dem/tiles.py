@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -61,7 +61,7 @@ class Tile:
     mosaic: str | None = None
 
 
-def tiles_of(addresses: Sequence[str], role: str = "DEM") -> list[Tile]:
+def tiles_of(*addresses: str, role: str = "DEM") -> list[Tile]:
     return [tile for address in addresses for tile in _named_by(address, role)]
 
 
@@ -75,8 +75,9 @@ def _named_by(address: str, role: str) -> list[Tile]:
         with suppress(NoHeightsError):
             tiles += _in_raster(file.address, role)
     if not tiles:
-        problem = "holds no raster of heights" if is_virtual(address) or os.path.exists(address) else None
-        raise SarError(f"{address}: {problem or f'cannot be opened as a {role}: no such file'}")
+        if is_virtual(address) or os.path.exists(address):
+            raise SarError(f"{address}: holds no raster of heights")
+        raise SarError(f"{address}: cannot be opened as a {role}: no such file")
     return tiles
 
 
@@ -173,11 +174,8 @@ def _placed(source: Any, whole: Tile, nodata: float | None) -> Iterator[Tile]:
         for name in ("SrcRect", "DstRect")
     )
     file = source.find("SourceFilename")
-    name = (
-        os.path.join(os.path.dirname(whole.name), file.text)
-        if file.get("relativeToVRT") == "1"
-        else file.text
-    )
+    folder = os.path.dirname(whole.name) if file.get("relativeToVRT") == "1" else ""
+    name = os.path.join(folder, file.text)
     edges = np.clip([placed[0], placed.sum(axis=0)], 0, whole.window.shape)
     if not (shown := Window.holding(*(edges - 0.5).T).intersection(whole.window)):
         return

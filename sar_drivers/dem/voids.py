@@ -100,9 +100,8 @@ def _filled(planes: Singles, rounds: int) -> Singles:
     if not row.size or rows * cols == 1:
         return planes
     result = planes.copy()
-    result[..., row, col] = _filled(in_cells(planes, Looks(2, 2), "linear", np.nan), rounds)[
-        ..., row // 2, col // 2
-    ]
+    halved = _filled(in_cells(planes, Looks(2, 2), "linear", np.nan), rounds)
+    result[..., row, col] = halved[..., row // 2, col // 2]
     steps = (0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)
     around = [
         (row + down).clip(0, rows - 1) * cols + (col + across).clip(0, cols - 1) for down, across in steps

@@ -95,7 +95,8 @@ def read_window(
     overview = surroundings if window == around else joined.overview(window)
     _require_possible(shown, overview.values)
     posts_m = tuple(overview.geobox.ground_spacing_m.tolist())
-    zero_is_void = takes_zero_for_void(blanked(overview.values, False), max(posts_m))
+    possible = blanked(overview.values, zero_is_void=False)
+    zero_is_void = takes_zero_for_void(possible, max(posts_m))
     if (is_void := np.isnan(blanked(overview.values, zero_is_void))).all():
         return None
     joined.warn_of_overlaps()

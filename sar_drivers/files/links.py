@@ -43,9 +43,8 @@ def follow(href: str, item: Location | None) -> Location:
     except ValueError:
         raise SarError(f"{href}: is no valid URL") from None
     if item is not None and not _ABSOLUTE.match(href):
-        steps = [
-            step for step in (href if item.local_path else unquote(href)).split("/") if step not in ("", ".")
-        ]
+        path = href if item.local_path else unquote(href)
+        steps = [step for step in path.split("/") if step not in ("", ".")]
         return reduce(lambda at, step: at.parent if step == ".." else at.child(step), steps, item.parent)
     is_path = not is_virtual(href) or href.startswith("file://")
     if is_path and (item is None or item.local_path) and (file := locate(href)).container.local_path:

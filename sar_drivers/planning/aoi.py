@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sar_drivers.errors import ArgumentError, SarError
-from sar_drivers.files import is_virtual, locate
+from sar_drivers.files import locate
 from sar_drivers.geometry import METRES_A_DEGREE, Floats, unwrap_longitude
 from sar_drivers.geometry.footprints import signed_area
 from sar_drivers.raster.crs import WGS84, crs_text, reproject, unit_m
@@ -20,6 +20,7 @@ from sar_drivers.raster.window import Window
 
 Ring = tuple[tuple[float, float], ...]
 _WKT = re.compile(r"(?:SRID=(\d+);)?\s*(MULTI)?POLYGON\s*(?:Z|M|ZM)?\s*(\(.*\))", re.IGNORECASE | re.DOTALL)
+_GEOMETRY_TEXT = re.compile(r"\{|(SRID=\d+;)?[A-Za-z ]+\(.*\)$", re.DOTALL)
 _WKT_POINT = re.compile(r"[^\s(),][^(),]*")
 #: An edge is straight in the CRS that it was given in. Over this much of it, so it is in any other.
 _STEP_M = 200.0
@@ -87,17 +88,13 @@ class Outline:
 
 def _geometry(given: Any) -> tuple[str, Any]:
     """What to call it, and its GeoJSON."""
+    name = "the area of interest"
     given = getattr(given, "__geo_interface__", given)
     if isinstance(given, Mapping):
-        return "the area of interest", given
+        return name, given
     if not isinstance(given, str | os.PathLike) or not (text := os.fsdecode(given).strip()):
         raise ArgumentError(f"--aoi takes {_ACCEPTED}, not {given!r:.80}")
-    name = "the area of interest"
-    if (
-        os.path.exists(text)
-        or is_virtual(text)
-        or not re.match(r"\{|(SRID=\d+;)?[A-Za-z ]+\(.*\)$", text, re.DOTALL)
-    ):
+    if os.path.exists(text) or not _GEOMETRY_TEXT.match(text):
         if not (file := locate(text)).is_file():
             raise SarError(f"{file}: no such file; --aoi takes {_ACCEPTED}")
         name, text = str(file), file.read_annotation().decode("utf-8-sig", "replace").strip()

@@ -1,5 +1,6 @@
 """What whoever measures with a result should know of it."""
 
+from sar_drivers.dem.names import ASSUMED_DATUM
 from sar_drivers.errors import warn
 from sar_drivers.planning.ground import has_no_height
 from sar_drivers.planning.plans import MapPlan, Selection
@@ -39,7 +40,7 @@ def warn_of_view(selection: Selection) -> None:
                 f"{terrain.dem.shown}: was resampled by nearest pixel from one {tread:.2g} times as coarse, "
                 "so its steps are smoothed out of the slopes; the original gives truer ones"
             )
-        if "assumed" in terrain.dem.datum:
+        if terrain.dem.datum == ASSUMED_DATUM:
             warn(
                 f"{terrain.dem.shown}: has an unknown vertical datum, which can put the terrain views off "
                 "by several decibels and their mask out of place; give --geoid, or --dem copernicus"

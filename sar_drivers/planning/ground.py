@@ -47,7 +47,6 @@ def read_heights(selections: Sequence[Selection]) -> "DemOverview | None":
     from sar_drivers.dem.read import read_dem
 
     request = needy[0].request
-
     images = [image for selection in needy for image in _in_radar_geometry(selection)]
     return read_dem(request.dem, request.geoid, images, asked_area(request, images, needy[0].file))
 

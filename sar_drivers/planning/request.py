@@ -80,14 +80,14 @@ class Request:
         like: object = None,
     ) -> "Request":
         """The keywords are those of the public functions. A wrong one raises SarError."""
-        dem = (
-            None if isinstance(dem, tuple) and not dem else dem
-        )  # as the command line says that there is none
+        if isinstance(dem, tuple) and not dem:  # as the command line says that there is none
+            dem = None
         _require_compatible(
             geoid=geoid, dem=dem, window=window, bbox=bbox, aoi=aoi, like=like, crs=crs, res=res
         )
         polygons = None if aoi is None else Aoi.of(aoi)
         heights = _dem(dem)
+        implies_map = view == "cslc" or any(given is not None for given in (dem, crs, res, like, aoi))
         return cls(
             view=_view(view),
             layer=_layer(layer),
@@ -96,9 +96,7 @@ class Request:
             despeckle=_despeckle(despeckle),
             window=_window(window),
             bbox=polygons.bbox if polygons and bbox is None and like is None else _bbox(bbox),
-            is_map=yes_or_no("geocode", geocode)
-            or view == "cslc"
-            or any(given is not None for given in (dem, crs, res, like, aoi)),
+            is_map=yes_or_no("geocode", geocode) or implies_map,
             dem=heights,
             geoid=_geoid(geoid, heights),
             aoi=polygons,
@@ -208,14 +206,7 @@ def _bbox(bbox: Any) -> BoundingBox | None:
     if bbox is None:
         return None
     accepted = "west, south, east and north in degrees"
-    try:
-        edges = (
-            tuple(map(float, re.split(r"[,\s]+", bbox.strip("()[] "))))
-            if isinstance(bbox, str)
-            else _items(bbox)
-        )
-    except ValueError:
-        edges = ()
+    edges = _numbers_in(bbox) if isinstance(bbox, str) else _items(bbox)
     if len(edges) != 4 or not all(map(_is_number, edges)):
         raise wrong_argument("bbox", accepted, bbox)
     west, south, east, north = map(float, edges)
@@ -228,13 +219,19 @@ def _bbox(bbox: Any) -> BoundingBox | None:
     return west, south, east, north
 
 
+def _numbers_in(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, re.split(r"[,\s]+", text.strip("()[] "))))
+    except ValueError:
+        return ()
+
+
 def _dem(dem: object) -> tuple[str, ...]:
     if dem is None:
         return ()
     accepted = 'a raster of heights, tiles as a list, a folder or an archive, a DataArray, or "copernicus"'
-    if not (
-        given := dem if isinstance(dem, list | tuple) else list(dem) if isinstance(dem, Iterator) else [dem]
-    ):
+    given = list(dem) if isinstance(dem, list | tuple | Iterator) else [dem]
+    if not given:
         raise wrong_argument("dem", accepted, dem)
     # A path of this name is a file, and asks for no network.
     if not any(isinstance(each, str) and each == COPERNICUS for each in given):

@@ -43,7 +43,7 @@ def terrain_at(tmp_path_factory):
         scales = {name: getattr(rpc, name) * enlarged for name in ("long_scale", "lat_scale", "height_scale")}
         rpc = replace(rpc, long_off=lon, lat_off=lat, **scales)
         images = [RpcBox(rpc, grid.rows, grid.cols)]
-        heights = read_dem([dem], geoid, images, box)
+        heights = read_dem((dem,), geoid, images, box)
         return SimpleNamespace(dem=heights.dem, **ground_under(heights, images, box)._asdict())
 
     return read_at

@@ -100,14 +100,14 @@ def test_ground_below_500_m_is_accepted(tmp_path):
     product = simulate("iceye", tmp_path / "in", Acquisition(scene)).path
     dem = write_dem(tmp_path / "dem.tif", scene)
     images = [image_of(product)]
-    assert ground_under(read_dem([str(dem)], None, images), images).relief_m[0] < -510
+    assert ground_under(read_dem((str(dem),), None, images), images).relief_m[0] < -510
     assert_located(mapped(product, tmp_path / "map.vrt", dem=dem), scene, within_px=0.2)
 
 
 def test_several_images_share_one_window(hilly):
     image = image_of(hilly[0])
     strips = list(map(image.cropped, image.window.split(image.rows // 8, image.cols)))
-    ground = ground_under(read_dem([str(hilly[1])], None, strips), strips)
+    ground = ground_under(read_dem((str(hilly[1]),), None, strips), strips)
     for strip, points in zip(strips, ground.points, strict=True):
         row, col = strip.to_pixels(*points.T)
         np.testing.assert_allclose([row.min(), row.max()], [-0.5, strip.rows - 0.5], atol=0.1)

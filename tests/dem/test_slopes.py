@@ -60,7 +60,7 @@ SPOILED = {
 
 @pytest.mark.parametrize("kind", SPOILED)
 def test_slopes_are_the_grounds(hilly, tmp_path, kind):
-    heights = read_dem([str(written(tmp_path / "dem.tif", *SPOILED[kind]))], None, [image_of(hilly[0])])
+    heights = read_dem((str(written(tmp_path / "dem.tif", *SPOILED[kind])),), None, [image_of(hilly[0])])
     assert slope_error(heights.dem) > 0.06
     assert slope_error(heights.slopes.posts) < 0.022
     assert bool(heights.slopes.roughness.tread) == kind.startswith("nearest")
@@ -70,7 +70,7 @@ def test_a_wall_stays_where_rounding_is_smoothed(hilly, tmp_path):
     dem = written(
         tmp_path / "dem.tif", 10, lambda east, north: (ground_m(east, north) + 40 * (east > 0)).round()
     )
-    posts = read_dem([str(dem)], None, [image_of(hilly[0])]).slopes.posts
+    posts = read_dem((str(dem),), None, [image_of(hilly[0])]).slopes.posts
     assert np.diff(posts.read(posts.geobox.window)).max(axis=1).min() > 37
 
 
@@ -94,6 +94,6 @@ def test_real_dems_serve_as_they_are(tmp_path, name):
     with rasterio.open(path := beside_samples(name)) as dem:
         scene = Scene(*dem.xy(dem.height // 2, dem.width // 2), float(dem.read(1).mean()))
     product = simulate("iceye", tmp_path / "in", Acquisition(scene, rows=200, cols=200)).path
-    heights = read_dem([str(path)], "none", [image_of(product)])
+    heights = read_dem((str(path),), "none", [image_of(product)])
     assert heights.slopes.posts is heights.dem
     assert heights.dem.voids is None

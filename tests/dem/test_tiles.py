@@ -64,7 +64,7 @@ def test_the_real_tiles_of_los_angeles_are_one_surface_in_every_form(field_files
     geoid = field_files / "dem/egm_08_los_angeles.tif"
     forms = tiles, tiles[::-1], tmp_path / "tiles", zipped(tmp_path / "tiles.zip", tiles)
     (heights, lon, lat), *others = (
-        posts_of(read_dem(list(map(str, np.atleast_1d(form))), str(geoid), [image_of(product)]).dem)
+        posts_of(read_dem(tuple(map(str, np.atleast_1d(form))), str(geoid), [image_of(product)]).dem)
         for form in forms
     )
     assert np.ptp(np.sign(lon + 118)) == np.ptp(np.sign(lat - 34)) == 2

@@ -32,4 +32,4 @@ def image_of(product):
 
 
 def dem_under(image, address, geoid=None, area=None):
-    return read_dem([str(address)], geoid, [image], area).dem
+    return read_dem((str(address),), geoid, [image], area).dem

@@ -160,9 +160,8 @@ class HttpClient:
             )
             visited.append(response.url.partition("?")[0])
             if not (target := self._session.get_redirect_target(response)):
-                if (
-                    len(set(visited)) < len(visited) and self._session.cookies
-                ):  # back from a login, with a cookie
+                is_back_from_a_login = len(set(visited)) < len(visited)
+                if is_back_from_a_login and self._session.cookies:
                     self._needed_settings["GDAL_HTTP_COOKIEFILE"] = os.devnull
                 return response
             response.close()

@@ -50,26 +50,14 @@ def lay_stack(products: Iterable[Product | SarError], request: Request, extent: 
         passes = _each_frame(_if_near, join_passes(frames, footprints), errors)
         refuse(_of_another_quantity(frames))
         if request.view == "cslc":
-            refuse(
-                [
-                    SarError(f"{each[1].file}: is a further frame of its pass, whose phase cannot be joined")
-                    for each in passes
-                    if each[1:]
-                ]
-            )
+            refuse([_further_frame(each[1]) for each in passes if each[1:]])
         refuse(_without_overlap(passes, footprints, request, extent))
         heights = read_heights([frame for frames in passes for frame in frames])
         scenes = _each_frame(partial(lay_on_ground, heights=heights), passes, errors)
-        stack = StackPlan(
-            _each_frame(partial(place, geobox=map_grid(scenes, request, extent)), scenes, errors)
-        )
-        refuse(
-            [
-                _off_the_grid(each)
-                for each in stack.frames
-                if each.view == "complex" and not copies_pixels(each)
-            ]
-        )
+        geobox = map_grid(scenes, request, extent)
+        stack = StackPlan(_each_frame(partial(place, geobox=geobox), scenes, errors))
+        if request.view == "complex":
+            refuse([_off_the_grid(frame) for frame in stack.frames if not copies_pixels(frame)])
         for frame in stack.frames:
             warn_of_images(frame)
     warn_of_heights(stack, request)
@@ -131,7 +119,7 @@ def _each_frame(
     return done
 
 
-def refuse(errors: Sequence[SarError], outcome: str = "no stack was written, since") -> None:
+def refuse(errors: Sequence[SarError], outcome: str = "no stack was made, since") -> None:
     if len(errors) == 1:
         raise errors[0]
     if errors:
@@ -174,6 +162,10 @@ def _without_overlap(
         problem = "does not overlap the ground that the earlier dates share"
         return [SarError(f"{apart[0].file}: {problem}; leave it out, or give --extent union")]
     return []
+
+
+def _further_frame(frame: Selection) -> SarError:
+    return SarError(f"{frame.file}: is a further frame of its pass, whose phase cannot be joined")
 
 
 def _off_the_grid(frame: MapPlan) -> SarError:

@@ -252,6 +252,7 @@ def test_maps_are_located_and_credit_the_dem(copernicus, hilly, tmp_path):
         assert tags(path)["DEM"] == "Copernicus DEM GLO-30"
         assert "EGM2008" in tags(path)["DEM_HEIGHTS"]
         assert "Copernicus WorldDEM-30 © DLR e.V." in tags(path)["DEM_ATTRIBUTION"]
+        assert "do not incur any liability for any use of the Copernicus" in tags(path)["DEM_ATTRIBUTION"]
 
 
 @pytest.mark.sweep

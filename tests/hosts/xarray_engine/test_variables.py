@@ -193,3 +193,12 @@ def test_variables_can_be_dropped(tiled):
     assert whole - set(opened(tiled, drop_variables="complex").variables) == {"complex"}
     dropped = opened(tiled, drop_variables=["longitude", "absent"], decode_coords="all")
     assert whole - set(dropped.variables) == {"longitude"}
+
+
+def test_only_a_fine_map_has_cslc_and_it_is_dropped_with_complex(dual):
+    def complex_names(**options):
+        return [name for name, variable in opened(dual, **options).items() if variable.dtype.kind == "c"]
+
+    assert complex_names(res=2) == ["complex", "cslc"]
+    assert complex_names(res=20) == ["complex"]
+    assert complex_names(res=2, drop_variables="complex") == []

@@ -47,7 +47,7 @@ def factor_seconds(product, dem, window, cell_m):
     """From opening the DEM to the last cell, as eos-sar is timed."""
     grid = described(product).layers[0].grid
     start = time.perf_counter()
-    heights = read_dem([dem], None, [RpcBox(grid.fit.rpc, grid.rows, grid.cols).cropped(window)]).dem
+    heights = read_dem((dem,), None, [RpcBox(grid.fit.rpc, grid.rows, grid.cols).cropped(window)]).dem
     shape = grid.rows, grid.cols
     cells = Sweep(product, grid.model, shape, grid.scene_height_m, heights, heights.span_m, "area", cell_m)
     wanted = window.in_cells(cells.layout.looks)

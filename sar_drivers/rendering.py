@@ -12,7 +12,7 @@ from sar_drivers.geocoding.kept_cells import KeptCells, kept_shape
 from sar_drivers.geocoding.kernel import Kernel
 from sar_drivers.geocoding.mosaic import mosaic
 from sar_drivers.geocoding.resample import Resampler
-from sar_drivers.geocoding.slc import Slc, geocoded_slc
+from sar_drivers.geocoding.slc import Slc, geocoded_slc, kept_samples
 from sar_drivers.geocoding.slc_geometry import heights_under
 from sar_drivers.pixels.power import verify_pixels
 from sar_drivers.pixels.stored import OpenFiles, storage_chunks
@@ -86,9 +86,9 @@ def _linear(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None
         return Raster.stacked(
             [view_raster(band, plan.subset, files, _lee(plan, band, plan.subset, Looks())) for band in chosen]
         )
-    kept = KeptCells()
     if plan.view == "cslc":
-        return inside_outline(_cslc(plan, files, bands, kept), plans)
+        return inside_outline(_cslc(plan, files, bands), plans)
+    kept = KeptCells()
     images = {
         placement: partial(_resampler, each, placement, bands, files, kept)
         for each in plans
@@ -98,14 +98,13 @@ def _linear(plans: Sequence[Plan], files: OpenFiles, bands: Sequence[int] | None
     return inside_outline(mosaic(images, plan.geobox), plans)
 
 
-def _cslc(plan: MapPlan, files: OpenFiles, bands: Sequence[int] | None, kept: KeptCells) -> Raster:
+def _cslc(plan: MapPlan, files: OpenFiles, bands: Sequence[int] | None) -> Raster:
     (placement,) = plan.placements
-    heights = heights_under(plan)
+    heights, kept = heights_under(plan), kept_samples(plan.layers[0])
     rasters = []
     for band in _bands(plan, placement.image, bands):
-        slc = Slc(
-            band.layer, checked_phase(band.layer, placement.subset.window).phase, window=plan.request.window
-        )
+        phase = checked_phase(band.layer, placement.subset.window).phase
+        slc = Slc(band.layer, phase, window=plan.request.window)
         rasters.append(geocoded_slc(slc, plan.geobox, heights, files, kept))
     return replace(
         Raster.stacked(rasters), may_have_data=lambda window: bool(window.intersection(plan.extent))

@@ -11,7 +11,7 @@ from sar_drivers.raster.tile_cache import TileCache
 from sar_drivers.raster.window import Shape, Window
 
 # Enough for the band of a large image that lies under one row of a map's tiles.
-_KEPT_BYTES = 160 << 20
+KEPT_BYTES = 160 << 20
 _CHUNK_PX = 128
 _WIDEST_LINE_PX = 8192
 _RIMS_A_BLOCK = 8
@@ -30,10 +30,8 @@ class Masked(NamedTuple):
 class KeptCells:
     """It serves any thread, and all the images of a map."""
 
-    def __init__(self) -> None:
-        self._blocks = TileCache[tuple[Raster, Window], Masked](
-            _KEPT_BYTES, lambda block: block.values.nbytes
-        )
+    def __init__(self, most_bytes: int = KEPT_BYTES) -> None:
+        self._blocks = TileCache[tuple[Raster, Window], Masked](most_bytes, lambda block: block.values.nbytes)
 
     def read(self, cells: Raster, window: Window, dtype: np.dtype[np.generic]) -> Masked:
         """The window may reach beyond the raster, which is always to be asked for in the same type."""

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sar_drivers.geocoding.kept_cells import KeptCells, kept_shape
+from sar_drivers.geocoding.kept_cells import KEPT_BYTES, KeptCells, kept_shape
 from sar_drivers.geocoding.slc_geometry import HEIGHT_NODES, AnchoredTiles, TileNodes, exact_pixels
 from sar_drivers.geometry import Floats
 from sar_drivers.geometry.arrays import geometry_errors
 from sar_drivers.model import Layer, Phase, RadarGrid
+from sar_drivers.parallel import thread_count
 from sar_drivers.pixels.power import read_complex
 from sar_drivers.pixels.stored import OpenFiles, storage_chunks
 from sar_drivers.radiometry.calibrate import calibrate
@@ -19,7 +20,7 @@ from sar_drivers.raster.interpolate import nearest_index, strips
 from sar_drivers.raster.raster import Array, Raster
 from sar_drivers.raster.sinc import RIM, BandLimited, turned
 from sar_drivers.raster.subset import Subset
-from sar_drivers.raster.window import Window
+from sar_drivers.raster.window import Shape, Window
 
 #: Nearer the image's edge than this, the sinc lacks too many samples.
 _EDGE_PX = 3
@@ -30,6 +31,8 @@ _MOST_SOURCE_PX = 1 << 21
 _CARRIER_STEP_PX = 100
 _CARRIER_HEIGHT_STEP_M = 200
 _NEGLIGIBLE_CYCLES = 0.005
+#: Kept samples are read in blocks no wider than this, unless they are stored in wider ones.
+_KEPT_COLS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,18 @@ class _Carrier(NamedTuple):
         return samples
 
 
+def kept_samples(layer: Layer) -> KeptCells:
+    """Room for the samples under the tiles in hand, of two dates that are stored like this one."""
+    rows, cols = np.add(_kept_shape(layer), _TILE_SOURCE_PX).tolist()
+    return KeptCells(min(KEPT_BYTES, 2 * thread_count() * rows * cols * np.dtype(np.complex64).itemsize))
+
+
+def _kept_shape(layer: Layer) -> Shape:
+    stored_rows, stored_cols = storage_chunks(layer)
+    rows, cols = kept_shape(Subset(Window(0, 0, *layer.shape)), stored_rows)
+    return rows, min(cols, max(_KEPT_COLS, stored_cols))
+
+
 def geocoded_slc(slc: Slc, geobox: GeoBox, heights: Raster, files: OpenFiles, kept: KeptCells) -> Raster:
     """Its power is beta0. A target that lies further off than `heights` put it has a negative phase."""
     samples = _calibrated(slc.layer, files)
@@ -116,7 +131,7 @@ def _calibrated(layer: Layer, files: OpenFiles) -> Raster:
     samples = read_complex(layer, files)
     if gain := layer.tables.luts.get("beta0"):
         samples = calibrate(samples, replace(gain, values=np.sqrt(gain.values)), whole)
-    return replace(samples, block_shape=kept_shape(whole, storage_chunks(layer)[0]))
+    return replace(samples, block_shape=_kept_shape(layer))
 
 
 def _fill(

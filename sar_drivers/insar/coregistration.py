@@ -16,6 +16,7 @@ from sar_drivers.files.closing import closing_files
 from sar_drivers.files.staging import put_in_place, staging
 from sar_drivers.formats import Found
 from sar_drivers.geocoding.kept_cells import KeptCells
+from sar_drivers.geocoding.slc import kept_samples
 from sar_drivers.geocoding.slc_geometry import heights_under
 from sar_drivers.insar.dates import CommonGround, Date, choose_cslc
 from sar_drivers.insar.folder import (
@@ -134,8 +135,8 @@ def _on_level_ground(plan: MapPlan, path: Path) -> MapPlan:
 def write_reference(folder: Folder, reference: Product, others: Sequence[Product]) -> list[Path]:
     """Its sign is settled first, by the nearest date that can tell."""
     with closing(OpenFiles()) as files, gdal_session(reference.main_file):
-        kept, ground = KeptCells(), folder.ground(files)
         selection = folder.selection_of(reference)
+        kept, ground = kept_samples(selection.layers[0]), folder.ground(files)
         date = Date.of(selection, ground)
         for other in others:
             try:
@@ -166,8 +167,8 @@ class DateJob:
         if folder is None:
             raise SarError(f"{self.directory / HEIGHTS_NAME}: is missing; every worker must see the folder")
         with closing(OpenFiles()) as files, gdal_session(product.main_file):
-            kept = KeptCells()
             selection = folder.selection_of(product)
+            kept = kept_samples(selection.layers[0])
             first, first_time = folder.reference(files)
             date, match = Date.of(selection, folder.ground(files)).matched(first, self.refine, files, kept)
             if match.are_conjugate:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from math import ceil, sqrt
 
 from sar_drivers.errors import warn
-from sar_drivers.geocoding.kept_cells import KeptCells
+from sar_drivers.geocoding.slc import kept_samples
 from sar_drivers.geocoding.slc_geometry import heights_under
 from sar_drivers.insar.coherence import MapPair
 from sar_drivers.insar.dates import CommonGround, Date, choose_cslc, shared_polarisations
@@ -87,7 +87,7 @@ def plan_products(
     if not plan.dem:
         warn("with no DEM, hills leave fringes that look like motion, and layover is not masked; give --dem")
     ground = CommonGround.under(plan, heights_under(plan))
-    kept = KeptCells()
+    kept = kept_samples(plan.layers[0])
     first = Date.of(scenes[0].selection, ground)
     second, match = Date.of(scenes[1].selection, ground).matched(
         first.as_first(files, kept), refine, files, kept

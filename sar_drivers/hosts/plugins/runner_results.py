@@ -57,6 +57,8 @@ def output_of_dates(path: Path, products: Sequence[Product]) -> dict[str, Any]:
         "start": starts[0],
         "stop": acquisitions[-1]["stop"] if products else starts[-1],
         "last_start": starts[-1],
+        # A pair whose first date is the later one has the opposite phase.
+        "is_backwards": of_pair != sorted(of_pair),
         "takes_terrain": any(map(is_in_radar_geometry, products)),
         "bands": bands,
     }

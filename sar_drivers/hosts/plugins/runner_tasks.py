@@ -127,8 +127,11 @@ def coregister(call: Call) -> None:
 
 def interferogram(call: Call) -> list[dict[str, Any]]:
     dates = [_read_date(path, call) for path in call.products]
-    path = sar_drivers.interferogram(dates[0], dates[1], call.output, **call.keywords)
-    products = [date for date in dates if isinstance(date, Product)]
+    first, second = (
+        date[0] if len(date) == 1 else path for date, path in zip(dates, call.products, strict=True)
+    )
+    path = sar_drivers.interferogram(first, second, call.output, **call.keywords)
+    products = [*dates[0], *dates[1]]
     return [output_of_dates(path, products) | {"layer": call.options.get("layer")}]
 
 
@@ -184,11 +187,9 @@ def _read_one(call: Call) -> Product:
     return _read(find_product(call.products[0]), call)
 
 
-def _read_date(path: str, call: Call) -> Product | str:
-    """A file of a coregistered folder is no product, and a folder may hold OPERA's bursts."""
-    if marked_head(path) or Path(path).is_dir():
-        return path
-    return _read(find_product(path), call)
+def _read_date(path: str, call: Call) -> list[Product]:
+    """Several for a folder of OPERA's bursts, and none for a file of a coregistered folder."""
+    return [] if marked_head(path) else _read_all(call._replace(products=[path]))
 
 
 def _read_all(call: Call) -> list[Product]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from . import recipes, user_data, wording
@@ -66,17 +66,14 @@ class Choices:
     ) -> list[Recipe]:
         """For layers that are there, of which the dialog has `shown` the first.
 
-        All take the terrain. Each keeps its view, polarisation and grid, unless the user has changed that.
+        All take what the user has changed, and also the terrain, if the first has any to choose.
         """
-        changed = []
-        for recipe in layers:
-            own = Choices.of(recipe)
-            fields = ("layer", "views", "grid")
-            mixed = {
-                name: getattr(own if getattr(self, name) == getattr(shown, name) else self, name)
-                for name in fields
-            }
-            changed.append(Choices(terrain=self.terrain, **mixed)._changed(recipe, products))
+        taken = [name for name in ("layer", "views", "grid") if getattr(self, name) != getattr(shown, name)]
+        first = products[layers[0]["products"][0]]
+        if first["layers"][0]["geometry"] == "radar":
+            taken.append("terrain")
+        changes = {name: getattr(self, name) for name in taken}
+        changed = [replace(Choices.of(recipe), **changes)._changed(recipe, products) for recipe in layers]
         groups = [recipe["group"]["name"] for recipe in layers if "group" in recipe]
         return self._grouped(changed, *groups[:1])
 
@@ -120,9 +117,14 @@ def _can_share_a_grid(recipe: Recipe) -> bool:
     return recipes.is_map(recipe) and not recipes.is_of_dates(recipe) and not is_placed
 
 
+def _awaits_its_grid(recipe: Recipe) -> bool:
+    """A stored copy keeps its layer's, whatever has become of the group."""
+    return "group" in recipe and "like" not in recipe["options"]
+
+
 def grid_request(made: Sequence[Recipe], others: Sequence[Recipe]) -> dict[str, Any] | None:
     """What to ask before a group's maps are built. Of the `others`, those in that group count too."""
-    grouped = [recipe for recipe in made if "group" in recipe]
+    grouped = list(filter(_awaits_its_grid, made))
     if not grouped:
         return None
     group = grouped[0]["group"]
@@ -136,7 +138,7 @@ def grid_request(made: Sequence[Recipe], others: Sequence[Recipe]) -> dict[str, 
 
 def on_grids(made: Sequence[Recipe], grids: Mapping[str, Any]) -> list[Recipe]:
     def placed(recipe: Recipe) -> Recipe:
-        grid = "group" in recipe and grids.get(recipe["products"][0])
+        grid = _awaits_its_grid(recipe) and grids.get(recipe["products"][0])
         return {**recipe, "options": {**without(recipe["options"], "res"), "like": grid}} if grid else recipe
 
     return list(map(placed, made))
@@ -165,10 +167,15 @@ def comparison(layers: Sequence[Recipe], pixel_m: float | None) -> Recipe:
     return {"task": "stack", "products": products_of(layers), "options": options}
 
 
-def pair(layers: Sequence[Recipe]) -> Recipe:
-    """The interferogram of two dates, of which the earlier comes first."""
-    options = {**_shared_polarisation(layers), **best_terrain(layers)}
-    return {"task": "interferogram", "products": products_of(layers), "options": options}
+def pair(layers: Sequence[Recipe]) -> Recipe | None:
+    """The interferogram of layers that are in order of time. None unless they are of two products.
+
+    A stack does not count: its products are in no order, and the order gives the phase its sign.
+    """
+    singles = [recipe for recipe in layers if not recipes.is_of_dates(recipe)]
+    products = products_of(singles)
+    options = {**_shared_polarisation(singles), **best_terrain(layers)}
+    return {"task": "interferogram", "products": products, "options": options} if len(products) == 2 else None
 
 
 def _shared_polarisation(layers: Sequence[Recipe]) -> dict[str, Any]:

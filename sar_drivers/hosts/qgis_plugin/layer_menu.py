@@ -38,7 +38,7 @@ class LayerMenu:
         self._menu.addSeparator()
         self._add("Compare Dates in Colour", self._compare, self._are_dates, "Select two dates or more.")
         self._add(
-            "Coherence and Interferogram", self._interfere, self._is_pair, "Select two dates of one track."
+            "Coherence and Interferogram", self._interfere, self._pair, "Select two dates of one track."
         )
         self._menu.addSeparator()
         self._add("Export What Is on Screen…", self._export_screen, self._is_one, "Select one SAR layer.")
@@ -97,8 +97,8 @@ class LayerMenu:
     def _are_dates(self) -> bool:
         return len(choices.products_of(self._recipes())) > 1
 
-    def _is_pair(self) -> bool:
-        return len(choices.products_of(self._recipes())) == 2
+    def _pair(self) -> Recipe | None:
+        return choices.pair(self._recipes())
 
     def _change(self) -> None:
         self._editor.change([layer.id() for layer in self._selected()])
@@ -113,7 +113,8 @@ class LayerMenu:
         )
 
     def _interfere(self) -> None:
-        self._editor.add([choices.pair(self._recipes())], verb="Making the interferogram of")
+        if pair := self._pair():
+            self._editor.add([pair], verb="Making the interferogram of")
 
     def _export(self, **area: Any) -> None:
         from qgis import processing

@@ -17,7 +17,7 @@ from typing import Any, Dict
 Recipe = Dict[str, Any]
 TERRAIN = ("dem", "geoid", "height")
 _FILE_OPTIONS = ("dem", "geoid")
-_OF_MAPS = ("geocode", "dem", "crs", "res", "like")
+_OF_MAPS = ("geocode", "dem", "crs", "res", "like", "aoi")
 _OF_PIXELS = ("looks", "despeckle")
 
 

@@ -29,6 +29,7 @@ _FILE_PARAMETERS = ("INPUT", "FIRST", "SECOND", "FOLDER")
 # So that an edge that is straight in the polygons' CRS keeps its course in degrees.
 _POINTS_AN_EDGE = 8
 _FEW_VERTICES = 1000
+_NO_RASTER = "{} is missing, or is no raster layer."
 #: The options whose parameters have their names and values.
 _AS_THEY_ARE = ("layer", "dem", "height", "crs", "res", "despeckle", "refine")
 
@@ -41,10 +42,10 @@ class Places:
     """
 
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
-        self.rasters = {
-            name: algorithm.parameterAsRasterLayer(parameters, name, context) for name in ("DEM", "LIKE")
-        }
+        self.rasters = {name: _raster_layer(algorithm, name, parameters, context) for name in ("DEM", "LIKE")}
         self.crs = _crs_name(algorithm.parameterAsCrs(parameters, "CRS", context))
+        if not self.crs and (text := algorithm.parameterAsString(parameters, "CRS", context)):
+            raise QgsProcessingException(f"{text} is no CRS that QGIS knows.")
         self.bbox = None
         if parameters.get("EXTENT"):
             degrees = QgsCoordinateReferenceSystem("EPSG:4326")
@@ -61,19 +62,31 @@ class Places:
         }
 
 
+def _raster_layer(algorithm: Any, name: str, parameters: dict[str, Any], context: Any) -> Any:
+    """None if it is not set. Nothing has checked the values of a model's step, whose DEM may be gone."""
+    layer = algorithm.parameterAsRasterLayer(parameters, name, context)
+    if layer is None and (text := algorithm.parameterAsString(parameters, name, context)):
+        raise QgsProcessingException(_NO_RASTER.format(text))
+    return layer
+
+
 def _named(algorithm: Any, name: str, parameters: dict[str, Any], context: Any) -> list[Any]:
     """Layers and paths."""
     value = parameters[name]
     if isinstance(value, QgsMapLayer):
         return [value]
     if name == "SOURCES":
+        for each in value if isinstance(value, list) else ():  # QGIS would leave out those that it lacks
+            if each and isinstance(each, str) and not QgsProcessingUtils.mapLayerFromString(each, context):
+                raise QgsProcessingException(_NO_RASTER.format(each))
         return list(algorithm.parameterAsLayerList(parameters, name, context))
     if name == "INPUTS":
         is_list = isinstance(value, list) and any(isinstance(each, QgsMapLayer) for each in value)
         return list(value if is_list else algorithm.parameterAsFileList(parameters, name, context))
-    as_kind = algorithm.parameterAsRasterLayer if name in _LAYER_PARAMETERS else algorithm.parameterAsFile
-    if not (named := as_kind(parameters, name, context)) and name in _LAYER_PARAMETERS:
-        raise QgsProcessingException(f"{value} is no raster layer.")
+    if name in _LAYER_PARAMETERS:
+        named = _raster_layer(algorithm, name, parameters, context)
+    else:
+        named = algorithm.parameterAsFile(parameters, name, context)
     return [named] if named else []
 
 

@@ -97,7 +97,8 @@ def _subjects(output: Mapping[str, Any]) -> list[str]:
     stop = output.get("stop") or ""
     times = [start[:10], f"{start[:10]} {start[11:16]}"]
     if "product" not in output:
-        times = [f"{start[:10]} to {stop[:10]}" if stop[:10] > start[:10] else start[:10]]
+        days = sorted({start[:10], stop[:10] or start[:10]}, reverse=bool(output.get("is_backwards")))
+        times = [" to ".join(days)]
     view = (output.get("view") or "").replace("_db", " dB")
     view = "" if view in ("data", "interferogram") else view
     # SICD is the format of many missions.

@@ -256,7 +256,12 @@ def algorithms(data, out):
         "each_file": ("sar:stack", {"INPUTS": each_file, "DEM": data.dem, "OUTPUT": out / "each_file.tif"}),
         "interferogram": (
             "sar:interferogram",
-            {"FIRST": dates.first, "SECOND": dates.second, "DEM": dates.dem, "OUTPUT": out / "pair.tif"},
+            {
+                "FIRST": dates.second,
+                "SECOND": dates.first.parent,
+                "DEM": dates.dem,
+                "OUTPUT": out / "pair.tif",
+            },
         ),
         "coregister": ("sar:coregister", {"FOLDER": out / "pair", "DEM": dates.dem, "OUTPUT": out / "dates"}),
         "geoid": (

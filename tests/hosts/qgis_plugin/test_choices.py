@@ -25,6 +25,15 @@ def test_a_new_terrain_leaves_each_layer_its_own_view_and_pixels(plugin):
     ]
 
 
+def test_a_stack_keeps_its_dem_when_its_first_product_has_no_terrain_to_choose(plugin):
+    products = {"/opera.h5": {"layers": [{**RADAR, "geometry": "map"}]}}
+    options = {"view": "sigma0_db", "dem": "/dem.tif"}
+    stack = {"task": "stack", "products": ["/opera.h5", "/a.h5"], "options": options}
+    shown = replace(plugin.choices.Choices.of(stack), terrain={})
+    (changed,) = replace(shown, views=["sigma0"]).applied([stack], products, shown)
+    assert changed["options"] == {"view": "sigma0", "dem": "/dem.tif"}
+
+
 def test_a_stored_layer_stays_stored_and_a_stack_a_stack(plugin):
     stack = {"task": "stack", "products": list(PRODUCTS), "options": {"view": "sigma0_db", "res": 12}}
     layers = [plugin.recipes.stored(each) for each in (stack, geocoded("/a.h5", view="sigma0_db"))]
@@ -47,6 +56,27 @@ def test_layers_that_were_added_together_keep_one_grid_when_they_are_changed_one
         changed = replace(shown, terrain={"height": 90}).applied([layer], PRODUCTS, shown)
         request = choices.grid_request(changed, [*layers, geocoded("/c.h5")])
         assert (request["products"], request["options"]) == (list(PRODUCTS), {"height": 90, "res": 8})
+
+
+def test_a_stored_copy_keeps_its_grid_when_the_group_has_changed(plugin):
+    layer = {**geocoded("/a.h5", view="sigma0", like=GRID), "group": {"name": "three", "asked": {}}}
+    copy = plugin.recipes.stored(layer)
+    assert copy["options"]["like"] == GRID
+    assert plugin.choices.grid_request([copy], [layer, {**layer, "products": ["/b.h5"]}]) is None
+
+
+def test_an_export_inside_polygons_is_a_map(plugin):
+    options = {"geocode": False, "aoi": {"type": "Polygon"}}
+    assert plugin.recipes.is_map({"task": "export", "products": ["/a.h5"], "options": options})
+
+
+def test_the_order_of_a_stacks_products_does_not_give_a_pair_its_sign(plugin):
+    stack = {"task": "stack", "products": ["/b.h5", "/a.h5"], "options": {"view": "sigma0_db"}}
+    assert plugin.choices.pair([stack]) is None
+    assert plugin.choices.pair([stack, geocoded("/a.h5"), geocoded("/b.h5")])["products"] == [
+        "/a.h5",
+        "/b.h5",
+    ]
 
 
 def test_dates_are_compared_on_the_best_terrain_with_pixels_that_calm_speckle(plugin):

@@ -1,5 +1,7 @@
 """The Processing algorithms, in the real QGIS with its window and without."""
 
+import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -61,12 +63,17 @@ def test_a_geoid_is_taken_by_its_name(second_day):
     assert_shows_the_scene(second_day["geoid"]["loaded"][0])
 
 
-def test_interferogram_loads_a_layer_of_coherence_and_one_of_phase(second_day):
+def test_interferogram_loads_coherence_and_phase_under_its_dates_in_their_order(second_day):
     names = sorted(seen["name"] for seen in second_day["interferogram"]["loaded"])
     assert names == [
-        f"{part} of COSMO-SkyMed 2024-05-17 to 2024-05-28 (dem.tif)" for part in ("Coherence", "Phase")
+        f"{part} of COSMO-SkyMed 2024-05-28 to 2024-05-17 (dem.tif)" for part in ("Coherence", "Phase")
     ]
     assert np.nanmedian(read(second_day["interferogram"]["OUTPUT"])) > 0.8
+
+
+def test_a_date_that_is_given_as_its_folder_is_watched_like_the_other(second_day):
+    record = json.loads(Path(f"{second_day['interferogram']['OUTPUT']}.sar.json").read_text())
+    assert {Path(path).parent.name for path in record["stamps"]} == {"first", "second"}
 
 
 def test_coregister_writes_each_date(second_day):
@@ -115,6 +122,13 @@ def test_export_in_the_menu_is_filled_in_from_the_selected_layer(second_day, dat
     assert values["DEM"] == "Heights"
     assert_shows_the_scene(second_day["exported"])
     assert second_day["exported"]["name"] == "Export of ICEYE 2024-05-17 VV sigma0 dB (dem.tif)"
+
+
+@pytest.mark.parametrize("parameter", ["DEM", "LIKE", "CRS", "SOURCES"])
+def test_a_model_does_not_run_without_what_it_names(second_day, parameter):
+    seen = second_day["gone"][parameter]
+    assert not seen["has_run"]
+    assert re.search(r"gone(\.tif)? is (missing|no CRS)", seen["log"])
 
 
 def test_batch_mode(second_day):

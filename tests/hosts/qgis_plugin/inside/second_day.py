@@ -10,6 +10,7 @@ import qgis.utils
 import user
 from processing.gui.AlgorithmDialog import AlgorithmDialog
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from processing.tools.dataobjects import createContext
 from qgis.core import (
     QgsApplication,
     QgsMapLayerStyle,
@@ -35,6 +36,7 @@ def main(job, result):
         change_while_open,
         algorithms,
         model,
+        model_of_what_is_gone,
         batch,
         export_dialog,
         upgrade,
@@ -177,6 +179,17 @@ def model(job, result):
     drawn.updateDestinationParameters()
     result["model"] = f"{job['folder']}/map_and_clip.model3"
     assert drawn.toFile(result["model"])
+
+
+def model_of_what_is_gone(job, result):
+    result["gone"] = {}
+    dates = [job["layers"]["iceye"], "gone"]
+    for name, value in {"DEM": "gone.tif", "LIKE": "gone.tif", "CRS": "gone", "SOURCES": dates}.items():
+        drawn = QgsProcessingModelAlgorithm("Stack", "SAR")
+        add_step(drawn, "sar:stack", None, FOLDER=job["iceye"], OUTPUT="TEMPORARY_OUTPUT", **{name: value})
+        log = QgsProcessingFeedback()
+        _, has_run = drawn.run({}, createContext(log), log)
+        result["gone"][name] = {"has_run": has_run, "log": log.textLog()}
 
 
 def add_step(drawn, algorithm, output, **values):

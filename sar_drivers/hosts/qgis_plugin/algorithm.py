@@ -18,7 +18,7 @@ from .background import ServingEvents, is_main_thread, proxy_url
 from .client import Answer
 from .errors import CancelledError, PluginError
 from .recipes import Recipe
-from .values import Places, Values, lasting_path
+from .values import MainThreadValues, Values, lasting_path
 
 
 class Algorithm(QgsProcessingAlgorithm):  # type: ignore[misc]
@@ -66,12 +66,12 @@ class Algorithm(QgsProcessingAlgorithm):  # type: ignore[misc]
         ask = getattr(self.provider(), "ask_to_set_up", None)
         if ask and self.NEEDS_LIBRARIES and is_main_thread():
             ask()
-        self._places = Places(self, parameters, context)
+        self._early = MainThreadValues(self, parameters, context)
         return True
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
         try:
-            return self.work(Values(self, parameters, context, self._places), context, feedback)
+            return self.work(Values(self, parameters, context, self._early), context, feedback)
         except CancelledError:
             raise QgsProcessingException("Cancelled. Nothing half-written is left.") from None
         except PluginError as error:

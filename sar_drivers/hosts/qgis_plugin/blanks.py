@@ -26,7 +26,7 @@ def blank_for(file: Path, bands: int = 0) -> Path:
     place = b"".join(part[0] for part in _PLACE.finditer(model))
     count = max(bands, model.count(b"<VRTRasterBand")) or _LEAST_BANDS
     path = _path(user_data.short_name(str(file)))
-    user_data.write_record(path.with_suffix(".json"), {"file": str(file)})
+    user_data.write_json(path.with_suffix(".json"), {"file": str(file)})
     shape = size[0] if size else b'rasterXSize="1" rasterYSize="1"'
     path.write_bytes(b"<VRTDataset %b>%b%b</VRTDataset>" % (shape, place or _NOWHERE, _BAND * count))
     return path
@@ -40,9 +40,7 @@ def behind(source: str) -> str:
     """The file that a blank stands in for. Any other source is returned as it is."""
     name = _NAME.search(source)
     return (
-        str(user_data.read_record(_path(name[1]).with_suffix(".json")).get("file", source))
-        if name
-        else source
+        str(user_data.read_json(_path(name[1]).with_suffix(".json")).get("file", source)) if name else source
     )
 
 

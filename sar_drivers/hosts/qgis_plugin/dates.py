@@ -9,81 +9,77 @@ from typing import Any, NamedTuple
 _CHANGES = ("darker", "brighter")
 
 
-class Period(NamedTuple):
+class Span(NamedTuple):
     start: datetime
     stop: datetime
 
     @classmethod
-    def of(cls, start: str, stop: str | None) -> Period:
+    def of(cls, start: str, stop: str | None) -> Span:
         """In whole seconds that cover it."""
         return cls(_to_the_second(start), _to_the_second(stop or start) + timedelta(seconds=1))
 
-    def overlaps(self, other: Period) -> bool:
+    def overlaps(self, other: Span) -> bool:
         return self.start <= other.stop and other.start <= self.stop
 
 
-class Band(NamedTuple):
+class DatedBand(NamedTuple):
     number: int
     polarisation: str | None
-    period: Period
+    span: Span
 
 
-def dated_bands(output: Mapping[str, Any]) -> list[Band]:
+def dated_bands(output: Mapping[str, Any]) -> list[DatedBand]:
     """In order of time. Only a stack has any."""
     return [
-        Band(number, band["polarisation"], Period.of(band["start"], band["stop"]))
+        DatedBand(number, band["polarisation"], Span.of(band["start"], band["stop"]))
         for number, band in enumerate(output.get("bands", ()), 1)
         if band["start"]
     ]
 
 
-def merged(periods: Iterable[Period]) -> list[Period]:
-    steps: list[Period] = []
-    for period in sorted(periods):
-        if steps and steps[-1].overlaps(period):
-            steps[-1] = Period(steps[-1].start, max(steps[-1].stop, period.stop))
+def merged(spans: Iterable[Span]) -> list[Span]:
+    steps: list[Span] = []
+    for span in sorted(spans):
+        if steps and steps[-1].overlaps(span):
+            steps[-1] = Span(steps[-1].start, max(steps[-1].stop, span.stop))
         else:
-            steps.append(period)
+            steps.append(span)
     return steps
 
 
-def series(bands: Sequence[Band], like: int) -> list[Band]:
+def series(bands: Sequence[DatedBand], like: int) -> list[DatedBand]:
     """One band for each date: in the polarisation of the band `like`, wherever the date has that."""
     polarisation = bands[like - 1].polarisation if 0 < like <= len(bands) else None
-    dates = [
-        [band for band in bands if band.period.overlaps(step)] for step in merged(b.period for b in bands)
-    ]
+    dates = [[band for band in bands if band.span.overlaps(step)] for step in merged(b.span for b in bands)]
     return [next((band for band in date if band.polarisation == polarisation), date[0]) for date in dates]
 
 
-def band_at(dates: Sequence[Band], period: Period) -> int | None:
-    """The latest that there is by the end of the period. None if that holds every date."""
-    if all(band.period.overlaps(period) for band in dates):
+def band_at(dates: Sequence[DatedBand], span: Span) -> int | None:
+    """The latest that there is by the end of the span. None if that holds every date."""
+    if all(band.span.overlaps(span) for band in dates):
         return None
-    return [dates[0], *(band for band in dates if band.period.start < period.stop)][-1].number
+    return [dates[0], *(band for band in dates if band.span.start < span.stop)][-1].number
 
 
-def colour_key(bands: Sequence[Band], rgb: Sequence[int]) -> list[tuple[str, str]]:
+def colour_key(bands: Sequence[DatedBand], rgb: Sequence[int]) -> list[tuple[str, str]]:
     """Each colour of a composite of dates, with its meaning. Empty for any other composite."""
     if not all(0 < number <= len(bands) for number in rgb):
         return []
     red, green, blue = (bands[number - 1] for number in rgb)
-    days = {band.period.start.date() for band in (red, green, blue)}
-    periods = merged(band.period for band in (red, green, blue))
+    days = {band.span.start.date() for band in (red, green, blue)}
+    spans = merged(band.span for band in (red, green, blue))
 
-    def when(band: Band) -> str:
+    def when(band: DatedBand) -> str:
         return (
-            f"{band.period.start:%Y-%m-%d}"
-            if len(days) == len(periods)
-            else f"{band.period.start:%Y-%m-%d %H:%M}"
+            f"{band.span.start:%Y-%m-%d}" if len(days) == len(spans) else f"{band.span.start:%Y-%m-%d %H:%M}"
         )
 
     if red == green == blue:
         return [("grey", when(red))]
-    if green == blue and len(periods) == 2:
-        later, (in_red, in_cyan) = (green, _CHANGES) if red.period < green.period else (red, _CHANGES[::-1])
+    if green == blue and len(spans) == 2:
+        later, (in_red, in_cyan) = (green, _CHANGES) if red.span < green.span else (red, _CHANGES[::-1])
         return [("red", f"Red: {in_red} on {when(later)}"), ("cyan", f"Cyan: {in_cyan} on {when(later)}")]
-    if len(periods) == 3:
+    if len(spans) == 3:
         colours = (("red", "Red", red), ("lime", "Green", green), ("blue", "Blue", blue))
         return [(colour, f"{word}: bright only on {when(band)}") for colour, word, band in colours]
     return []

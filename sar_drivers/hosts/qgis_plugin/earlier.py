@@ -8,7 +8,7 @@ from pathlib import Path
 
 from . import recipes, store
 from .recipes import Recipe
-from .user_data import read_record
+from .user_data import read_json
 
 _IN_A_USERS_HOME = re.compile(r"[/\\]layers[/\\](sar-[0-9a-f]{10})[/\\]([^/\\]+\.(?:vrt|tif))$")
 _MANIFESTS = "support/*/sar-drivers.json"
@@ -23,7 +23,7 @@ def in_this_users_home(source: str) -> Path | None:
 def recipe_of_cached(vrt: Path) -> Recipe | None:
     """Version 0.1 left layers in sar-drivers's cache, which is cleared at times."""
     if re.fullmatch(r"view-[0-9a-f]{24}", vrt.parent.name):
-        for manifest in map(read_record, vrt.parent.glob(_MANIFESTS)):
+        for manifest in map(read_json, vrt.parent.glob(_MANIFESTS)):
             for output in manifest.get("outputs", ()):
                 product = os.path.normpath(vrt.parent / manifest["sources"][0]["path"])
                 if output["file"] == vrt.name and recipes.exists(product):
@@ -36,7 +36,7 @@ def is_made_by(vrt: Path, recipe: Recipe) -> bool:
 
     But a layer is also given another's recipe when a style is pasted on it.
     """
-    products = products_of(vrt)
+    products = products_read_by(vrt)
     named = [Path(os.path.normpath(name)) for name in recipe["products"]]
 
     def is_named(product: Path) -> bool:
@@ -45,7 +45,7 @@ def is_made_by(vrt: Path, recipe: Recipe) -> bool:
     return len(products) >= min(len(named), 2) and all(is_named(Path(each)) for each in products)
 
 
-def products_of(vrt: Path) -> list[str]:
+def products_read_by(vrt: Path) -> list[str]:
     """The main files that a map or a stack reads, whoever wrote it."""
     try:
         support = re.search(
@@ -55,7 +55,7 @@ def products_of(vrt: Path) -> list[str]:
         return []
     products = []
     for path in sorted((vrt.parent / support[1]).glob(f"**/{_MANIFESTS}")) if support else ():
-        for source in read_record(path).get("sources", ())[:1]:
+        for source in read_json(path).get("sources", ())[:1]:
             is_relative = not (source["path"].startswith("/") or "://" in source["path"])
             products.append(
                 os.path.normpath(path.parents[2] / source["path"]) if is_relative else source["path"]

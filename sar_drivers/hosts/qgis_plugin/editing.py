@@ -15,12 +15,12 @@ from .errors import CancelledError, NotSetUpError, PluginError
 from .messages import Messages, Remedy
 from .product_dialog import CONTROLS, ChangeDialog, in_dialogs_words
 from .recipes import Recipe
-from .records import Record
+from .records import FileRecord
 from .workshop import Workshop
 
 _ITS_FILE = re.compile(r" \([^()]*\)$")
 #: Puts a file that has been built on the map, and returns its layers.
-Place = Callable[[Record], "list[Any]"]
+Place = Callable[[FileRecord], "list[Any]"]
 #: What to offer for a recipe that has failed.
 Retry = Callable[[Recipe], Remedy]
 
@@ -85,7 +85,7 @@ class Editor:
         dialog.finished.connect(dialog.deleteLater)
         dialog.open()
 
-    def _replace(self, layer_id: str, ticket: object, record: Record) -> list[Any]:
+    def _replace(self, layer_id: str, ticket: object, record: FileRecord) -> list[Any]:
         """A name that the user has typed stays, and so does the style while it shows the same thing."""
         layer = QgsProject.instance().mapLayer(layer_id)
         if not layer or self._latest.get(layer_id) is not ticket:
@@ -126,7 +126,7 @@ class Editor:
                 if then and layers.with_ids(placed):
                     then(layers.with_ids(placed))
 
-        def take(place: Place, record: Record) -> None:
+        def take(place: Place, record: FileRecord) -> None:
             layer_ids = [layer.id() for layer in place(record)]
             placed.extend(layer_ids)
             for warning in record.warnings:
@@ -170,7 +170,7 @@ class Editor:
             self._messages.fail(f"{what} {in_dialogs_words(error)}".strip(), remedy, about)
 
 
-def _add_layers(record: Record) -> list[Any]:
+def _add_layers(record: FileRecord) -> list[Any]:
     return [styles.add_layer(record, part) for part in styles.parts_of(record)]
 
 
@@ -188,7 +188,7 @@ def _products(recipe: Recipe) -> str:
     return " and ".join(names) if len(names) < 3 else f"{len(names)} products"
 
 
-def _without_product(warning: str, record: Record) -> str:
+def _without_product(warning: str, record: FileRecord) -> str:
     """The layer's name says which it is."""
     name = wording.file_name(record.output.get("product", ""))
     return _ITS_FILE.sub("", warning) if name and warning.endswith(f" ({name})") else warning

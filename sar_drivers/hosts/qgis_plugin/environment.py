@@ -39,9 +39,9 @@ def folder() -> Path:
 
 def find() -> Environment | None:
     """The one that was set up for this release, or else the Python that installed the plugin."""
-    record = user_data.read_record(_record_path())
-    if _fits_this_release(record) and os.path.isfile(record["executable"]):
-        return _environment(record)
+    state = user_data.read_json(_state_path())
+    if _fits_this_release(state) and os.path.isfile(state["executable"]):
+        return _environment(state)
     installer = bundle.SETTINGS.get("installer")
     if installer and os.path.isfile(installer["executable"]):
         return Environment(Python(installer["executable"], installer["home"]))
@@ -75,7 +75,7 @@ def require_complete_plugin() -> None:
 
 def earlier_choices() -> dict[str, str | None]:
     """The `python` and `wheels` of the last set-up. Empty if there has been none."""
-    return dict(user_data.read_record(_record_path()).get("choices", {}))
+    return dict(user_data.read_json(_state_path()).get("choices", {}))
 
 
 def set_up(
@@ -90,9 +90,9 @@ def set_up(
         folder().mkdir(parents=True, exist_ok=True)
         attempt = Path(tempfile.mkdtemp(prefix="", dir=folder()))
         try:
-            record = _fill(attempt, examined, wheels, proxy, feedback)
-            record["choices"] = {"python": python, "wheels": wheels}
-            user_data.write_record(_record_path(), record)
+            state = _fill(attempt, examined, wheels, proxy, feedback)
+            state["choices"] = {"python": python, "wheels": wheels}
+            user_data.write_json(_state_path(), state)
         except BaseException:
             shutil.rmtree(attempt, ignore_errors=True)
             raise
@@ -102,7 +102,7 @@ def set_up(
         ) from error
     _remove_all_but(attempt)
     feedback.setProgress(100)
-    return _environment(record)
+    return _environment(state)
 
 
 def _fill(
@@ -116,7 +116,7 @@ def _fill(
         libraries.install(examined.python, attempt / "lib", wheels, pip_variables, feedback)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-    record: dict[str, object] = {
+    state: dict[str, object] = {
         "release": _release(),
         "executable": examined.python.executable,
         "home": examined.python.home,
@@ -126,13 +126,13 @@ def _fill(
     feedback.setProgressText("Checking the libraries")
     feedback.setProgress(90)
     try:
-        _environment(record).run({"task": "hello"}, feedback)
+        _environment(state).run({"task": "hello"}, feedback)
     except PluginError as error:
         raise PluginError(
             f"The libraries do not load in {examined.python.executable}. Choose another Python.",
             f"{error}\n{error.details}",
         ) from error
-    return record
+    return state
 
 
 def _remove_all_but(kept: Path) -> None:
@@ -142,7 +142,7 @@ def _remove_all_but(kept: Path) -> None:
                 shutil.rmtree(other, ignore_errors=True)
 
 
-def _record_path() -> Path:
+def _state_path() -> Path:
     return folder() / "ready.json"
 
 
@@ -150,12 +150,12 @@ def _release() -> str:
     return user_data.short_name([bundle.VERSION, bundle.REQUIREMENTS.read_text(encoding="utf-8")])
 
 
-def _fits_this_release(record: Mapping[str, object]) -> bool:
-    if not bundle.is_complete() or record.get("release") != _release():
+def _fits_this_release(state: Mapping[str, object]) -> bool:
+    if not bundle.is_complete() or state.get("release") != _release():
         return False
-    return (folder() / str(record["libraries"])).is_dir()
+    return (folder() / str(state["libraries"])).is_dir()
 
 
-def _environment(record: Mapping[str, Any]) -> Environment:
-    python = Python(record["executable"], record["home"])
-    return Environment(python, folder() / record["libraries"], record["extension_suffix"])
+def _environment(state: Mapping[str, Any]) -> Environment:
+    python = Python(state["executable"], state["home"])
+    return Environment(python, folder() / state["libraries"], state["extension_suffix"])

@@ -19,7 +19,7 @@ from .errors import CancelledError, NotSetUpError, PluginError
 from .messages import Messages, Remedy
 from .product_dialog import in_dialogs_words
 from .recipes import Recipe
-from .records import Record
+from .records import FileRecord
 from .workshop import Workshop
 
 
@@ -111,7 +111,7 @@ class Keeper(QObject):  # type: ignore[misc]
         on_built = partial(self._take_renewal, layer.id())
         self._workshop.build(f"Renewing {layer.name()}", recipe, on_built, partial(self._fail, layer.id()))
 
-    def _take_renewal(self, layer_id: str, record: Record) -> None:
+    def _take_renewal(self, layer_id: str, record: FileRecord) -> None:
         if layer_id not in self._renewing:  # it has been removed or changed meanwhile
             return
         layer = self._project.mapLayer(layer_id)
@@ -183,7 +183,7 @@ class Keeper(QObject):  # type: ignore[misc]
         return [(name, stamp(name), stamp(name) and stamp(os.path.dirname(name))) for name in names]
 
 
-def _can_be_improved(record: Record) -> bool:
+def _can_be_improved(record: FileRecord) -> bool:
     """A VRT of an earlier release is good enough, unless all is at hand to replace it."""
     if record.is_of_this_release or not (records.is_vrt(record.file) and records.is_own(record.file)):
         return False

@@ -14,7 +14,7 @@ from qgis.core import QgsDataProvider, QgsProject, QgsRasterLayer, QgsUnitTypes
 
 from . import blanks, recipes, records, store, wording
 from .recipes import Recipe
-from .records import Record
+from .records import FileRecord
 
 # Saved with the project, so that the layer can be made again where its files are gone.
 _RECIPE_PROPERTY = "sar_drivers/recipe"
@@ -54,7 +54,7 @@ def is_blank(layer: Any) -> bool:
     return blanks.is_blank(layer.source())
 
 
-def record_of(layer: Any) -> Record | None:
+def record_of(layer: Any) -> FileRecord | None:
     if _is_from_a_file(layer) and os.path.isabs(file := file_of(layer)):
         return records.record_of(file) if file.suffix.lower() in (".vrt", ".tif", ".tiff") else None
     return None
@@ -84,7 +84,7 @@ def save_recipe(layer: Any, recipe: Recipe) -> None:
         layer.setCustomProperty(_RECIPE_PROPERTY, json.dumps(recipe))
 
 
-def free_name(record: Record, part: str | None, layer: Any = None) -> str:
+def free_name(record: FileRecord, part: str | None, layer: Any = None) -> str:
     """One that no other layer has, since the raster calculator tells them apart by name."""
     taken = {other.name() for other in QgsProject.instance().mapLayers().values() if other is not layer}
     return next(name for name in wording.layer_names(record, part) if name not in taken)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from qgis.core import QgsProcessingContext, QgsProcessingLayerPostProcessorInterface, QgsProcessingUtils
 
 from . import layers, styles, timeline, wording
-from .records import Record
+from .records import FileRecord
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):  # type: ignore[misc]
@@ -16,7 +16,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):  # type: ignore[misc]
     # Processing owns only the C++ half of each.
     _all: ClassVar[set[_Styler]] = set()
 
-    def __init__(self, record: Record, is_ours_to_name: bool) -> None:
+    def __init__(self, record: FileRecord, is_ours_to_name: bool) -> None:
         super().__init__()
         self._record = record
         self._is_ours_to_name = is_ours_to_name
@@ -34,7 +34,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):  # type: ignore[misc]
             styles.add_layer(self._record, part)
 
 
-def load(context: Any, record: Record) -> None:
+def load(context: Any, record: FileRecord) -> None:
     name = next(wording.layer_names(record))
     details = QgsProcessingContext.LayerDetails(
         name, context.project(), "", QgsProcessingUtils.LayerHint.Raster
@@ -43,7 +43,7 @@ def load(context: Any, record: Record) -> None:
     context.layerToLoadOnCompletionDetails(str(record.file)).setPostProcessor(_Styler(record, True))
 
 
-def load_if_asked(context: Any, record: Record, destination: str, usual_name: str) -> None:
+def load_if_asked(context: Any, record: FileRecord, destination: str, usual_name: str) -> None:
     """In place of the `destination`, from which the output's extension may differ."""
     to_load = context.layersToLoadOnCompletion()
     if details := to_load.pop(destination, None):

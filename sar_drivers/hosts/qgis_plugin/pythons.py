@@ -14,7 +14,7 @@ from .errors import PluginError
 from .processes import Feedback, run
 
 OLDEST = (3, 11)
-OTHER_PYTHON_REMEDY = "Install Python 3.11 or later, and choose it under 'Another Python'"
+_OTHER_PYTHON_REMEDY = "Install Python 3.11 or later, and choose it under 'Another Python'"
 # QGIS points these at its own GDAL, PROJ and Python packages, whose files ours cannot use.
 _NOT_PASSED_ON = ("GDAL_DATA", "GDAL_DRIVER_PATH", "PROJ_LIB", "PROJ_DATA", "PYTHON", "HDF5_PLUGIN_PATH")
 # Also valid in Python 2, which is then told that it is too old.
@@ -68,7 +68,7 @@ def own_python(feedback: Feedback) -> Examined:
             found = _examine(Python(os.path.realpath(executable), home), feedback)
             if found and found.version == version:
                 return found
-    raise PluginError(f"This QGIS has no Python that can be started on its own. {OTHER_PYTHON_REMEDY}.")
+    raise PluginError(f"This QGIS has no Python that can be started on its own. {_OTHER_PYTHON_REMEDY}.")
 
 
 def own_executables(executable: str, prefixes: list[str], version: tuple[int, ...]) -> list[Path]:
@@ -116,5 +116,5 @@ def _examine(python: Python, feedback: Feedback) -> Examined | None:
 def _require_recent(version: tuple[int, ...], which: str) -> None:
     if version < OLDEST:
         raise PluginError(
-            f"{which} is version {version[0]}.{version[1]}, which is too old. {OTHER_PYTHON_REMEDY}."
+            f"{which} is version {version[0]}.{version[1]}, which is too old. {_OTHER_PYTHON_REMEDY}."
         )

@@ -21,7 +21,7 @@ from .client import Answer, stamp
 from .recipes import Recipe
 
 #: A folder that holds one recipe's files and nothing else.
-OWN_FOLDER = re.compile(r"sar-[0-9a-f]{10}")
+_OWN_FOLDER = re.compile(r"sar-[0-9a-f]{10}")
 _KEYS = {"recipe", "version", "signature", "result", "warnings", "stamps", "terrain_stamps"}
 _FIRST_SOURCE = re.compile(rb"<SourceFilename[^>]*>([^<]*)")
 # Annotation is read whole, and an image in samples.
@@ -31,7 +31,7 @@ _SAMPLE_BYTES = 32 << 10
 
 
 @dataclass(frozen=True)
-class Record:
+class FileRecord:
     file: Path
     #: As it was written. Version 0.2 gave no `folder`, `fingerprints` or `pinned`.
     _values: dict[str, Any]
@@ -89,7 +89,7 @@ class Record:
             values[kind] = {
                 places[then]: stamp(places[then]) or earlier for then, earlier in self._values[kind].items()
             }
-        user_data.write_record(_path_for(file), values)
+        user_data.write_json(_path_for(file), values)
 
     @property
     def _folder(self) -> str:
@@ -124,18 +124,18 @@ class Record:
         return bool(self._has_moved and now and earlier and earlier == _fingerprint(path, *now))
 
 
-def record_of(file: str | Path) -> Record | None:
+def record_of(file: str | Path) -> FileRecord | None:
     file = Path(os.path.realpath(file))
-    values = user_data.read_record(_path_for(file)) or user_data.read_record(_earlier_path_for(file))
+    values = user_data.read_json(_path_for(file)) or user_data.read_json(_earlier_path_for(file))
     if not values.keys() >= _KEYS:
         return None
     # The user may have written something else in its place.
     if not is_own(file) and file.is_file() and values["signature"] != _signature(file):
         return None
-    return Record(file, values)
+    return FileRecord(file, values)
 
 
-def remember(file: str | Path, recipe: Recipe, answer: Answer) -> Record:
+def remember(file: str | Path, recipe: Recipe, answer: Answer) -> FileRecord:
     file = Path(os.path.realpath(file))
     stamps = {**answer.stamps, **answer.terrain_stamps}
     values = {
@@ -148,13 +148,13 @@ def remember(file: str | Path, recipe: Recipe, answer: Answer) -> Record:
             path: _fingerprint(path, *then) for path, then in stamps.items() if then and stamp(path) == then
         },
     }
-    user_data.write_record(_path_for(file), values)
-    return Record(file, values)
+    user_data.write_json(_path_for(file), values)
+    return FileRecord(file, values)
 
 
 def is_own(file: Path) -> bool:
     """As opposed to an algorithm's output, which the user has named."""
-    return bool(OWN_FOLDER.fullmatch(file.parent.name))
+    return bool(_OWN_FOLDER.fullmatch(file.parent.name))
 
 
 def is_vrt(file: Path) -> bool:

@@ -18,7 +18,7 @@ from .messages import Messages, Remedy
 from .processes import Feedback
 from .product_dialog import in_dialogs_words
 from .recipes import Recipe
-from .records import Record
+from .records import FileRecord
 from .workshop import Workshop
 
 _FOLDER_ATTRIBUTE = "sarDriversHome"
@@ -88,7 +88,7 @@ class Saver(QObject):  # type: ignore[misc]
     def _gather(self, strays: list[Any], home: Path) -> None:
         orders = {layer.id(): (self._keeper.recipe_of(layer), layers.record_of(layer)) for layer in strays}
         proxy = proxy_url()
-        gathered: dict[str, Record] = {}
+        gathered: dict[str, FileRecord] = {}
         errors: list[PluginError] = []
 
         def work(feedback: Feedback) -> None:
@@ -151,8 +151,8 @@ class Saver(QObject):  # type: ignore[misc]
 
 
 def _made_at(
-    home: Path, recipe: Recipe, record: Record | None, proxy: str | None, feedback: Feedback
-) -> Record:
+    home: Path, recipe: Recipe, record: FileRecord | None, proxy: str | None, feedback: Feedback
+) -> FileRecord:
     if record and not records.is_vrt(record.file) and record.is_sound():
         return store.take_along(record, home)
     return store.build(recipe, home, environment.require(proxy), feedback)

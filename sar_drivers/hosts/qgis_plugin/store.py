@@ -14,7 +14,7 @@ from .client import Environment
 from .errors import PluginError
 from .processes import Feedback
 from .recipes import Recipe
-from .records import Record
+from .records import FileRecord
 
 #: Projects in one folder share it, and with it the files of layers that they have in common.
 FOLDER_NAME = "sar_layers"
@@ -44,7 +44,7 @@ def folder_of(recipe: Recipe, home: Path) -> Path:
     return home / f"sar-{user_data.short_name(recipes.relocated(recipe, from_home))}"
 
 
-def build(recipe: Recipe, home: Path, environment: Environment, feedback: Feedback) -> Record:
+def build(recipe: Recipe, home: Path, environment: Environment, feedback: Feedback) -> FileRecord:
     """The recipe's file, which is made unless a true one is there."""
     folder = folder_of(recipe, home)
     with _building[folder]:
@@ -64,7 +64,7 @@ def build(recipe: Recipe, home: Path, environment: Environment, feedback: Feedba
                 folder.rmdir()  # if nothing was made
 
 
-def take_along(record: Record, home: Path) -> Record:
+def take_along(record: FileRecord, home: Path) -> FileRecord:
     """A copy of a file that holds its own pixels. A VRT is built anew instead, for its relative paths."""
     folder = folder_of(record.recipe, home)
     file = folder / "map.tif"

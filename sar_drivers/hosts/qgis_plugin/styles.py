@@ -29,16 +29,16 @@ from qgis.PyQt.QtGui import QColor
 
 from . import dates, layers, recipes, records
 from .errors import PluginError
-from .records import Record
+from .records import FileRecord
 
 #: The layers that an interferogram gives. Its own style shows the first.
 _PARTS = ("phase", "coherence")
 # About as many pixels as QGIS samples to find a stretch.
-_SAMPLE_SIDE_PX = 500
+_MINIATURE_SIDE_PX = 500
 _HAS_KEY = "sar_drivers/has_key"
 
 
-def write_sample(record: Record) -> Path | None:
+def write_miniature(record: FileRecord) -> Path | None:
     """A small copy of a view that has no style, from which `keep_style_of` takes one.
 
     For a worker thread. Otherwise QGIS would sample the view as it opens it, while the window waits.
@@ -46,26 +46,26 @@ def write_sample(record: Record) -> Path | None:
     if _style_path(record).is_file():
         return None
     # The same view may be on its way twice.
-    sample = record.file.with_name(f"{uuid4().hex}.tiff")
+    miniature = record.file.with_name(f"{uuid4().hex}.tiff")
     with suppress(RuntimeError):
         if view := gdal.Open(str(record.file)):
-            cols = min(view.RasterXSize, _SAMPLE_SIDE_PX)
-            rows = min(view.RasterYSize, _SAMPLE_SIDE_PX)
-            if gdal.Translate(str(sample), view, format="GTiff", width=cols, height=rows):
-                return sample
+            cols = min(view.RasterXSize, _MINIATURE_SIDE_PX)
+            rows = min(view.RasterYSize, _MINIATURE_SIDE_PX)
+            if gdal.Translate(str(miniature), view, format="GTiff", width=cols, height=rows):
+                return miniature
     return None  # QGIS will say what is wrong with it
 
 
-def keep_style_of(sample: Path, record: Record) -> None:
-    small = QgsRasterLayer(str(sample), "", "gdal")
+def keep_style_of(miniature: Path, record: FileRecord) -> None:
+    small = QgsRasterLayer(str(miniature), "", "gdal")
     set_style(small, record)
     small.saveNamedStyle(str(_style_path(record)))
     del small  # it holds the file open
     with suppress(RuntimeError):
-        gdal.GetDriverByName("GTiff").Delete(str(sample))
+        gdal.GetDriverByName("GTiff").Delete(str(miniature))
 
 
-def open_layer(record: Record, part: str | None = None) -> Any:
+def open_layer(record: FileRecord, part: str | None = None) -> Any:
     """For the main thread alone, since a layer from a worker loses its CRS: see `Task`."""
     layer = QgsRasterLayer(str(record.file), "", "gdal")
     if not layer.isValid():
@@ -74,7 +74,7 @@ def open_layer(record: Record, part: str | None = None) -> Any:
     return layer
 
 
-def add_layer(record: Record, part: str | None) -> Any:
+def add_layer(record: FileRecord, part: str | None) -> Any:
     layer = open_layer(record, part)
     layer.setName(layers.free_name(record, part))
     project = QgsProject.instance()
@@ -89,7 +89,7 @@ def add_layer(record: Record, part: str | None) -> Any:
     return layer
 
 
-def set_style(layer: Any, record: Record, part: str | None = None) -> None:
+def set_style(layer: Any, record: FileRecord, part: str | None = None) -> None:
     if _style_path(record).is_file():
         layer.loadNamedStyle(str(_style_path(record)))
     elif record.output["view"] == "amplitude":
@@ -110,22 +110,22 @@ def set_style(layer: Any, record: Record, part: str | None = None) -> None:
         _colour_many_dates(layer, record)
 
 
-def parts_of(record: Record) -> list[str | None]:
+def parts_of(record: FileRecord) -> list[str | None]:
     """One for each layer that the file gives, from the lowest."""
     return list(_PARTS) if record.recipe["task"] == "interferogram" else [None]
 
 
-def part_of(layer: Any, record: Record) -> str | None:
+def part_of(layer: Any, record: FileRecord) -> str | None:
     shown = set(shown_bands(layer))
     return next((part for part in parts_of(record) if part and shown & set(_bands_of(record, part))), None)
 
 
-def _bands_of(record: Record, part: str) -> list[int]:
+def _bands_of(record: FileRecord, part: str) -> list[int]:
     texts = [band["description"] or "" for band in record.output["bands"]]
     return [number for number, text in enumerate(texts, 1) if text.endswith(part)]
 
 
-def _style_path(record: Record) -> Path:
+def _style_path(record: FileRecord) -> Path:
     return record.file.with_suffix(".qml")
 
 
@@ -150,7 +150,7 @@ def _coherence_renderer(layer: Any, band: int) -> Any:
     return renderer
 
 
-def _colour_many_dates(layer: Any, record: Record) -> None:
+def _colour_many_dates(layer: Any, record: FileRecord) -> None:
     """A stack's own style colours two dates or three. Of more, these are the first, middle and last."""
     series = dates.series(dates.dated_bands(record.output), 1)
     if len(series) > 3:
@@ -197,7 +197,7 @@ class _Key(QgsMapLayerLegend):  # type: ignore[misc]
         return swatches
 
 
-def explain_colours(layer: Any, record: Record) -> None:
+def explain_colours(layer: Any, record: FileRecord) -> None:
     """The words are also put on the layer tree, where a QGIS without the plugin finds them."""
     rgb = shown_bands(layer)
     colours = dates.colour_key(dates.dated_bands(record.output), rgb) if len(rgb) == 3 else []

@@ -11,8 +11,8 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDateTime, QObject, Qt, QTimer
 
 from . import dates, layers, styles
-from .dates import Period
-from .records import Record
+from .dates import Span
+from .records import FileRecord
 
 # While a stack shows one date, the bands that it shows otherwise.
 _OWN_BANDS = "sar_drivers/own_bands"
@@ -21,13 +21,13 @@ _FIRST_STEP_S = 3600
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
-def start_time(layer: Any, record: Record) -> None:
+def start_time(layer: Any, record: FileRecord) -> None:
     """For a new layer."""
     set_time(layer, record)
     layer.temporalProperties().setIsActive(bool(record.output.get("start")))
 
 
-def set_time(layer: Any, record: Record) -> None:
+def set_time(layer: Any, record: FileRecord) -> None:
     """Whether the layer heeds it is the user's to say."""
     output = record.output
     if not output.get("start"):
@@ -36,11 +36,11 @@ def set_time(layer: Any, record: Record) -> None:
     start = output["last_start"] if record.recipe["task"] == "interferogram" else output["start"]
     properties = layer.temporalProperties()
     properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
-    properties.setFixedTemporalRange(_range(Period.of(start, output["stop"])))
+    properties.setFixedTemporalRange(_range(Span.of(start, output["stop"])))
     # From QGIS 3.38 one band can be stepped with no plugin, and in an exported animation.
     if (series := _series(layer, record)) and hasattr(properties, "setFixedRangePerBand"):
         properties.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
-        properties.setFixedRangePerBand({band.number: _range(band.period) for band in series})
+        properties.setFixedRangePerBand({band.number: _range(band.span) for band in series})
 
 
 class Timeline(QObject):  # type: ignore[misc]
@@ -48,7 +48,7 @@ class Timeline(QObject):  # type: ignore[misc]
         super().__init__(canvas)
         self._canvas = canvas
         self._controller = canvas.temporalController()
-        self._steps: list[Period] = []
+        self._steps: list[Span] = []
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
         self._soon.timeout.connect(self.update)
@@ -89,11 +89,11 @@ class Timeline(QObject):  # type: ignore[misc]
                 self._canvas.setTemporalRange(self._controller.dateTimeRangeForFrameNumber(frame))
 
     def show_dates(self) -> None:
-        period = _period(self._canvas.temporalRange()) if self._canvas.mapSettings().isTemporal() else None
+        span = _span(self._canvas.temporalRange()) if self._canvas.mapSettings().isTemporal() else None
         with layers.leaving_no_change():
             for layer in layers.sar_layers():
-                series = period and _is_timed(layer) and _series(layer, layers.record_of(layer))
-                _show(layer, dates.band_at(series, period) if period and series else None)
+                series = span and _is_timed(layer) and _series(layer, layers.record_of(layer))
+                _show(layer, dates.band_at(series, span) if span and series else None)
 
     def show_own_bands(self) -> None:
         """For saving, so that the project opens in colour where there is no plugin."""
@@ -123,7 +123,7 @@ def _own_bands(layer: Any) -> list[int]:
     return list(own) if len(own) == len(shown) else shown
 
 
-def _series(layer: Any, record: Record | None) -> list[dates.Band]:
+def _series(layer: Any, record: FileRecord | None) -> list[dates.DatedBand]:
     bands = dates.dated_bands(record.output) if record else []
     return dates.series(bands, _own_bands(layer)[0]) if bands and _own_bands(layer) else []
 
@@ -132,26 +132,24 @@ def _is_timed(layer: Any) -> bool:
     return bool(layer.temporalProperties() and layer.temporalProperties().isActive())
 
 
-def _steps() -> list[Period]:
-    periods: list[Period | None] = []
+def _steps() -> list[Span]:
+    spans: list[Span | None] = []
     for layer in filter(_is_timed, QgsProject.instance().mapLayers().values()):
-        of_bands = [band.period for band in _series(layer, layers.record_of(layer))]
-        periods += of_bands or map(_period, layer.temporalProperties().allTemporalRanges(layer))
-    return dates.merged(filter(None, periods))
+        of_bands = [band.span for band in _series(layer, layers.record_of(layer))]
+        spans += of_bands or map(_span, layer.temporalProperties().allTemporalRanges(layer))
+    return dates.merged(filter(None, spans))
 
 
-def _range(period: Period) -> Any:
-    start, stop = (
-        QDateTime.fromString(f"{each:%Y-%m-%dT%H:%M:%SZ}", Qt.DateFormat.ISODate) for each in period
-    )
+def _range(span: Span) -> Any:
+    start, stop = (QDateTime.fromString(f"{each:%Y-%m-%dT%H:%M:%SZ}", Qt.DateFormat.ISODate) for each in span)
     return QgsDateTimeRange(start, stop)
 
 
-def _period(times: Any) -> Period | None:
+def _span(times: Any) -> Span | None:
     """None if it is open at either end."""
     if not (times.begin().isValid() and times.end().isValid()):
         return None
     start, stop = (
         _EPOCH + timedelta(milliseconds=each.toMSecsSinceEpoch()) for each in (times.begin(), times.end())
     )
-    return Period(start, stop)
+    return Span(start, stop)

@@ -28,7 +28,7 @@ def short_name(value: Any) -> str:
     return hashlib.blake2b(json.dumps(value, sort_keys=True).encode(), digest_size=5).hexdigest()
 
 
-def read_record(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     """Empty if the file is absent or damaged."""
     try:
         return dict(json.loads(path.read_bytes()))
@@ -36,8 +36,8 @@ def read_record(path: Path) -> dict[str, Any]:
         return {}
 
 
-def write_record(path: Path, record: dict[str, Any]) -> None:
+def write_json(path: Path, values: dict[str, Any]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex[:8]}")
-    partial.write_text(json.dumps(record, indent=1), encoding="ascii")
+    partial.write_text(json.dumps(values, indent=1), encoding="ascii")
     partial.replace(path)

@@ -34,7 +34,7 @@ _NO_RASTER = "{} is missing, or is no raster layer."
 _AS_THEY_ARE = ("layer", "dem", "height", "crs", "res", "despeckle", "refine")
 
 
-class Places:
+class MainThreadValues:
     """The values for which QGIS makes a CRS, read before the algorithm leaves the main thread.
 
     A CRS from a worker dies with it, also in the layers that have come to share it: see `Task`.
@@ -99,7 +99,7 @@ def _source(named: Any, context: Any) -> Recipe:
     path = lasting_path(named if isinstance(named, str) else named.source())
     if record := os.path.isfile(path) and records.record_of(path):
         return record.recipe
-    products = earlier.products_of(Path(path)) if records.is_vrt(Path(path)) else []
+    products = earlier.products_read_by(Path(path)) if records.is_vrt(Path(path)) else []
     return {"products": products or [path], "options": {}}
 
 
@@ -131,11 +131,13 @@ def _crs_name(crs: Any) -> str | None:
 class Values:
     """The values of one run of an algorithm."""
 
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, places: Places) -> None:
+    def __init__(
+        self, algorithm: Any, parameters: dict[str, Any], context: Any, early: MainThreadValues
+    ) -> None:
         self._algorithm = algorithm
         self._parameters = parameters
         self._context = context
-        self._places = places
+        self._early = early
 
     def get(self, kind: str, name: str) -> Any:
         """By the algorithm's `parameterAs<kind>`."""
@@ -151,14 +153,14 @@ class Values:
 
     def products(self, *names: str) -> list[str]:
         """Those that any of these parameters name."""
-        return choices.products_of([each for name in names for each in self._places.sources.get(name, ())])
+        return choices.products_of([each for name in names for each in self._early.sources.get(name, ())])
 
     def terrain(self) -> dict[str, Any]:
         """The one that is chosen, or else that of the layers which stand for the products."""
         chosen = self._chosen_terrain()
         if "dem" in chosen or "height" in chosen:
             return chosen
-        sources = [each for named in self._places.sources.values() for each in named]
+        sources = [each for named in self._early.sources.values() for each in named]
         return {**choices.best_terrain(sources), **chosen}
 
     def _chosen_terrain(self) -> dict[str, Any]:
@@ -177,15 +179,15 @@ class Values:
         like = self._raster("LIKE")
         pixel_m = self.number("RES") or None
         return given(
-            crs=self._places.crs,
+            crs=self._early.crs,
             res=pixel_m,
-            bbox=self._places.bbox,
+            bbox=self._early.bbox,
             like=like and layers.grid_of(like),
-            aoi=self._places.aoi,
+            aoi=self._early.aoi,
         )
 
     def _raster(self, name: str) -> str | None:
-        raster = self._places.rasters[name]
+        raster = self._early.rasters[name]
         if raster is None:
             return None
         if raster.providerType() != "gdal":

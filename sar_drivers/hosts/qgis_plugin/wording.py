@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from . import recipes, records
-from .records import Record
+from .records import FileRecord
 
 TITLE = "SAR products"
 #: Saved models hold positions in this list, so a new view goes at its end.
@@ -72,7 +72,7 @@ def view_choice(options: Mapping[str, Any]) -> str | None:
     return next(of_terrain, options.get("view"))
 
 
-def layer_names(record: Record, part: str | None = None) -> Iterator[str]:
+def layer_names(record: FileRecord, part: str | None = None) -> Iterator[str]:
     """Such as `ICEYE 2024-05-01 VV sigma0 dB (dem.tif)`, and then ever more for when that is taken.
 
     `part` is what the layer shows of a file that holds several things, such as `coherence`. The kind comes
@@ -84,14 +84,14 @@ def layer_names(record: Record, part: str | None = None) -> Iterator[str]:
     remarks = ", ".join(_remarks(record))
     names = [
         " ".join(filter(None, [kind and f"{kind.capitalize()} of", shown, remarks and f"({remarks})"]))
-        for shown in _subjects(record.output)
+        for shown in _contents(record.output)
     ]
     yield from names
     for number in count(2):
         yield f"{names[0]} {number}"
 
 
-def _subjects(output: Mapping[str, Any]) -> list[str]:
+def _contents(output: Mapping[str, Any]) -> list[str]:
     """What an output shows: by its day, and for a single product by its time too."""
     start = output.get("start") or ""
     stop = output.get("stop") or ""
@@ -106,7 +106,7 @@ def _subjects(output: Mapping[str, Any]) -> list[str]:
     return [" ".join(filter(None, [mission, when.strip(), output.get("layer"), view])) for when in times]
 
 
-def _remarks(record: Record) -> Iterator[str]:
+def _remarks(record: FileRecord) -> Iterator[str]:
     recipe = record.recipe
     options = recipe["options"]
     if not recipes.is_map(recipe):
@@ -121,11 +121,11 @@ def _remarks(record: Record) -> Iterator[str]:
         yield "stored"
 
 
-def is_our_name(name: str, record: Record) -> bool:
-    """As opposed to one that the user has typed. Earlier plugins gave only the subject."""
-    subjects = "|".join(map(re.escape, _subjects(record.output)))
+def is_our_name(name: str, record: FileRecord) -> bool:
+    """As opposed to one that the user has typed. Earlier plugins gave only the contents."""
+    contents = "|".join(map(re.escape, _contents(record.output)))
     remarks = re.escape(", ".join(_remarks(record)))
-    return bool(re.fullmatch(rf"(\w+ of )?({subjects})( \({remarks}\))?( \d+| \(\d+\))?", name))
+    return bool(re.fullmatch(rf"(\w+ of )?({contents})( \({remarks}\))?( \d+| \(\d+\))?", name))
 
 
 def file_name(path: str) -> str:

@@ -16,7 +16,7 @@ from .background import Lane, Task, proxy_url
 from .errors import CancelledError, PluginError
 from .processes import Feedback
 from .recipes import Recipe
-from .records import Record
+from .records import FileRecord
 
 Failure = Callable[["PluginError | CancelledError"], None]
 
@@ -52,7 +52,7 @@ class Workshop(QObject):  # type: ignore[misc]
         self._quick.add(title, work, self._ending(on_result, on_failure))
 
     def build(
-        self, title: str, recipe: Recipe, on_built: Callable[[Record], None], on_failure: Failure
+        self, title: str, recipe: Recipe, on_built: Callable[[FileRecord], None], on_failure: Failure
     ) -> None:
         proxy = proxy_url()
         home = layers.home()
@@ -63,14 +63,14 @@ class Workshop(QObject):  # type: ignore[misc]
         ):
             self._unsaved.add(store.folder_of(recipe, home))
 
-        def work(feedback: Feedback) -> tuple[Record, Path | None]:
+        def work(feedback: Feedback) -> tuple[FileRecord, Path | None]:
             record = store.build(recipe, home, environment.require(proxy), feedback)
-            return record, styles.write_sample(record)
+            return record, styles.write_miniature(record)
 
-        def take(built: tuple[Record, Path | None]) -> None:
-            record, sample = built
-            if sample:
-                styles.keep_style_of(sample, record)
+        def take(built: tuple[FileRecord, Path | None]) -> None:
+            record, miniature = built
+            if miniature:
+                styles.keep_style_of(miniature, record)
             on_built(record)
 
         lane = self._slow if recipes.is_stored(recipe) else self._quick
@@ -91,7 +91,7 @@ class Workshop(QObject):  # type: ignore[misc]
 
         return end
 
-    def replace(self, layer: Any, record: Record) -> None:
+    def replace(self, layer: Any, record: FileRecord) -> None:
         """Its name, style and time stay."""
         self._canvas.stopRendering()
         layers.set_source(layer, record.file)

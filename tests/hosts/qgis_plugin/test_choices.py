@@ -107,8 +107,8 @@ def bands(plugin):
      ("23T05:30:00", "23T05:30:00", 5), ("01T00:00:00", "30T00:00:00", None)],
 )  # fmt: skip
 def test_a_step_shows_its_date_in_the_same_polarisation(plugin, bands, start, stop, band):
-    period = plugin.dates.Period.of(f"2024-06-{start}", f"2024-06-{stop}")
-    assert plugin.dates.band_at(plugin.dates.series(bands, like=2), period) == band
+    span = plugin.dates.Span.of(f"2024-06-{start}", f"2024-06-{stop}")
+    assert plugin.dates.band_at(plugin.dates.series(bands, like=2), span) == band
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,7 @@ def test_amplitude_is_not_darkened_by_its_brightest_targets(first_day):
     assert 40 < read(first_day["amplitude"]["picture"])[125:175, 125:175].mean() < 160
 
 
-def test_a_view_without_a_style_gets_one_from_a_sample_that_is_not_kept(first_day):
+def test_a_view_without_a_style_gets_one_from_a_miniature_that_is_not_kept(first_day):
     beside = Path(first_day["amplitude"]["source"]).parent.iterdir()
     assert sorted(path.name for path in beside) == ["map.qml", "map.vrt", "map_support", "record.json"]
 

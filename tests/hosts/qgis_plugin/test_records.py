@@ -143,7 +143,7 @@ def test_an_output_that_the_user_has_written_again_is_not_taken_for_ours(plugin,
 
     assert cli("geocode", products["capella"].path, output).returncode == 0
     assert plugin.records.record_of(output) is None
-    assert plugin.earlier.products_of(output) == [str(products["capella"].path)]
+    assert plugin.earlier.products_read_by(output) == [str(products["capella"].path)]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +13,9 @@ from qgis.core import (
     QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
     QgsProcessingParameterString,
-    QgsProcessingProvider,
 )
-from qgis.PyQt.QtGui import QIcon
 
-from . import bundle, environment, loading, records, wording
+from . import environment, loading, records, wording
 from . import parameters as shared
 from .algorithm import Algorithm
 from .background import ServingEvents, proxy_url
@@ -30,33 +27,6 @@ _MAP_VIEWS = [view for view in (*wording.VIEWS, *wording.TERRAIN_LAYERS) if view
 _ONE_LAYER = "Such as HH. By default, all polarisations of the whole scene."
 _ONE_POLARISATION = "Such as HH. By default, all that the dates share."
 _OVERVIEWS = "Reads the whole image once, so that speckle is averaged when you zoom out."
-
-
-class Provider(QgsProcessingProvider):  # type: ignore[misc]
-    def __init__(self, ask_to_set_up: Callable[[], bool] | None) -> None:
-        super().__init__()
-        #: None where there is no window.
-        self.ask_to_set_up = ask_to_set_up
-
-    def id(self) -> str:
-        return "sar"
-
-    def name(self) -> str:
-        return wording.TITLE
-
-    def icon(self) -> Any:
-        return QIcon(str(bundle.ICON))
-
-    def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return list(shared.FORMATS)
-
-    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
-        """What QGIS 4 asks for instead."""
-        return [(driver, extension) for extension, driver in shared.FORMATS.items()]
-
-    def loadAlgorithms(self) -> None:
-        for algorithm in (Geocode, Export, Stack, Coregister, Interferogram, WriteVrts, SetUp):
-            self.addAlgorithm(algorithm())
 
 
 def _product_definitions() -> list[Any]:

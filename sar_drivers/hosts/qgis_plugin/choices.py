@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from . import recipes, user_data, wording
-from .recipes import TERRAIN, Recipe, among, without
+from .recipes import TERRAIN, Recipe, among, best_terrain, products_of, without
 
 _GRID = ("res", "like")
 # Speckle differs from date to date. With this many pixels a side, it does not pass for change.
@@ -142,16 +142,6 @@ def on_grids(made: Sequence[Recipe], grids: Mapping[str, Any]) -> list[Recipe]:
         return {**recipe, "options": {**without(recipe["options"], "res"), "like": grid}} if grid else recipe
 
     return list(map(placed, made))
-
-
-def products_of(layers: Sequence[Recipe]) -> list[str]:
-    return list(dict.fromkeys(product for recipe in layers for product in recipe["products"]))
-
-
-def best_terrain(layers: Sequence[Recipe]) -> dict[str, Any]:
-    """Dates must lie on the same terrain to be compared: the first DEM among them, or else a height."""
-    terrains = [among(recipe["options"], *TERRAIN) for recipe in layers]
-    return max(terrains, key=lambda terrain: ("dem" in terrain, "height" in terrain), default={})
 
 
 def comparison(layers: Sequence[Recipe], pixel_m: float | None) -> Recipe:

@@ -8,7 +8,7 @@ from qgis.core import QgsProject
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, QTimer
 
-from . import layers, styles, timeline
+from . import layers, legends, timeline
 from .workshop import Workshop
 
 
@@ -30,7 +30,7 @@ class Dresser(QObject):  # type: ignore[misc]
     def close(self) -> None:
         self._timeline.close()
         for layer in layers.file_layers():
-            styles.leave_legend(layer)
+            legends.leave_legend(layer)
         sip.delete(self)
 
     def _adopt(self, added: list[Any]) -> None:
@@ -55,7 +55,7 @@ class Dresser(QObject):  # type: ignore[misc]
                 if record := layers.record_of(layer):
                     layers.save_recipe(layer, layers.recipe_of(layer))
                     timeline.set_time(layer, record)
-                    styles.explain_colours(layer, record)
+                    legends.explain_colours(layer, record)
         self._timeline.update_soon()
 
     def prepare_to_save(self) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Callable
 
 from qgis.core import QgsProject
 
-from . import choices, layers, recipes, styles, timeline, wording
+from . import choices, layers, naming, recipes, styles, timeline, wording
 from .choices import Choices
 from .errors import CancelledError, NotSetUpError, PluginError
 from .messages import Messages, Remedy
@@ -71,7 +71,7 @@ class Editor:
         names = [layer.name() for layer in layers.with_ids(list(own))]
         first = next(iter(own.values()))
         is_several = (
-            len(choices.products_of([each for each in own.values() if not recipes.is_of_dates(each)])) > 1
+            len(recipes.products_of([each for each in own.values() if not recipes.is_of_dates(each)])) > 1
         )
         dialog = ChangeDialog(
             products[first["products"][0]], first, names, is_several, self._iface.mainWindow()
@@ -99,7 +99,7 @@ class Editor:
             renderer.setOpacity(layer.renderer().opacity())
             timeline.forget_bands(layer)
             layer.setRenderer(renderer)
-        if earlier and wording.is_our_name(layer.name(), earlier):
+        if earlier and naming.is_our_name(layer.name(), earlier):
             layer.setName(layers.free_name(record, part, layer))
         return [layer]
 

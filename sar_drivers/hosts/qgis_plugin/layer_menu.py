@@ -17,8 +17,8 @@ from qgis.PyQt.QtWidgets import QAction, QMenu
 from . import choices, layers, recipes
 from .editing import Editor
 from .errors import PluginError
+from .exporting import export_of
 from .recipes import Recipe
-from .values import export_of
 
 
 class LayerMenu:
@@ -95,7 +95,7 @@ class LayerMenu:
         return any(map(recipes.stored, self._recipes()))
 
     def _are_dates(self) -> bool:
-        return len(choices.products_of(self._recipes())) > 1
+        return len(recipes.products_of(self._recipes())) > 1
 
     def _pair(self) -> Recipe | None:
         return choices.pair(self._recipes())

@@ -12,7 +12,7 @@ from typing import Any
 from osgeo import gdal
 from qgis.core import QgsDataProvider, QgsProject, QgsRasterLayer, QgsUnitTypes
 
-from . import blanks, recipes, records, store, wording
+from . import blanks, naming, recipes, records, store
 from .recipes import Recipe
 from .records import FileRecord
 
@@ -87,7 +87,7 @@ def save_recipe(layer: Any, recipe: Recipe) -> None:
 def free_name(record: FileRecord, part: str | None, layer: Any = None) -> str:
     """One that no other layer has, since the raster calculator tells them apart by name."""
     taken = {other.name() for other in QgsProject.instance().mapLayers().values() if other is not layer}
-    return next(name for name in wording.layer_names(record, part) if name not in taken)
+    return next(name for name in naming.layer_names(record, part) if name not in taken)
 
 
 def empty(layer: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingContext, QgsProcessingLayerPostProcessorInterface, QgsProcessingUtils
 
-from . import layers, styles, timeline, wording
+from . import layers, naming, styles, timeline
 from .records import FileRecord
 
 
@@ -35,7 +35,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):  # type: ignore[misc]
 
 
 def load(context: Any, record: FileRecord) -> None:
-    name = next(wording.layer_names(record))
+    name = next(naming.layer_names(record))
     details = QgsProcessingContext.LayerDetails(
         name, context.project(), "", QgsProcessingUtils.LayerHint.Raster
     )

@@ -14,7 +14,6 @@ from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog, QMenu, QTextBrowser, QToolButton, QVBoxLayout
 
 from . import bundle, environment, recognise
-from .algorithms import Provider
 from .background import Task
 from .dresser import Dresser
 from .editing import Editor
@@ -23,6 +22,7 @@ from .keeper import Keeper
 from .layer_menu import LayerMenu
 from .messages import Messages
 from .opening import Opener
+from .provider import Provider
 from .redirect import Redirect
 from .saving import Saver
 from .setup_dialog import ask_to_set_up

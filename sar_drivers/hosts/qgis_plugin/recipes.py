@@ -9,7 +9,7 @@ from __future__ import annotations
 import ntpath
 import os
 import posixpath
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Dict
@@ -61,6 +61,16 @@ def stored(recipe: Recipe) -> Recipe | None:
     else:
         copy = {**recipe, **of_product(recipe["products"][0], options_of(recipe), is_map(recipe), True)}
     return copy if is_stored(copy) and not is_stored(recipe) else None
+
+
+def products_of(layers: Sequence[Recipe]) -> list[str]:
+    return list(dict.fromkeys(product for recipe in layers for product in recipe["products"]))
+
+
+def best_terrain(layers: Sequence[Recipe]) -> dict[str, Any]:
+    """Dates must lie on the same terrain to be compared: the first DEM among them, or else a height."""
+    terrains = [among(recipe["options"], *TERRAIN) for recipe in layers]
+    return max(terrains, key=lambda terrain: ("dem" in terrain, "height" in terrain), default={})
 
 
 def among(options: Mapping[str, Any], *keywords: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""How a layer is drawn at first, and what its legend says."""
+"""How a layer is drawn at first, and which bands it shows."""
 
 from __future__ import annotations
 
@@ -13,18 +13,14 @@ from qgis.core import (
     QgsColorRampShader,
     QgsContrastEnhancement,
     QgsLayerTree,
-    QgsMapLayerLegend,
-    QgsMapLayerLegendUtils,
     QgsMultiBandColorRenderer,
     QgsPalettedRasterRenderer,
     QgsProject,
     QgsRasterLayer,
     QgsRasterMinMaxOrigin,
     QgsRasterShader,
-    QgsRasterSymbolLegendNode,
     QgsSingleBandPseudoColorRenderer,
 )
-from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
 from . import dates, layers, recipes, records
@@ -35,7 +31,6 @@ from .records import FileRecord
 _PARTS = ("phase", "coherence")
 # About as many pixels as QGIS samples to find a stretch.
 _MINIATURE_SIDE_PX = 500
-_HAS_KEY = "sar_drivers/has_key"
 
 
 def write_miniature(record: FileRecord) -> Path | None:
@@ -181,43 +176,3 @@ def show_bands(layer: Any, bands: list[int]) -> None:
         getattr(renderer, name)(band)
     layer.setRenderer(renderer)
     layer.triggerRepaint()
-
-
-class _Key(QgsMapLayerLegend):  # type: ignore[misc]
-    """QGIS's own legend has no swatch of cyan."""
-
-    def __init__(self, colours: list[tuple[str, str]]) -> None:
-        super().__init__()
-        self._colours = colours
-
-    def createLayerTreeModelLegendNodes(self, node: Any) -> list[Any]:
-        swatches = [QgsRasterSymbolLegendNode(node, QColor(colour), text) for colour, text in self._colours]
-        for swatch in swatches:
-            sip.transferto(swatch, None)  # QGIS deletes them, so Python must not
-        return swatches
-
-
-def explain_colours(layer: Any, record: FileRecord) -> None:
-    """The words are also put on the layer tree, where a QGIS without the plugin finds them."""
-    rgb = shown_bands(layer)
-    colours = dates.colour_key(dates.dated_bands(record.output), rgb) if len(rgb) == 3 else []
-    node = QgsProject.instance().layerTreeRoot().findLayer(layer.id())
-    if not node or not (colours or node.customProperty(_HAS_KEY)):
-        return
-    if not node.customProperty(_HAS_KEY):
-        node.setExpanded(True)
-    for name in node.customProperties():
-        if name.startswith(("legend/label-", "legend/node-order", _HAS_KEY)):
-            node.removeCustomProperty(name)
-    if colours:
-        node.setCustomProperty(_HAS_KEY, True)
-        QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(range(len(colours))))
-        for number, (_, text) in enumerate(colours):
-            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, number, text)
-    layer.setLegend(_Key(colours) if colours else QgsMapLayerLegend.defaultRasterLegend(layer))
-
-
-def leave_legend(layer: Any) -> None:
-    """For when the plugin is unloaded."""
-    if isinstance(layer.legend(), _Key):
-        layer.setLegend(QgsMapLayerLegend.defaultRasterLegend(layer))

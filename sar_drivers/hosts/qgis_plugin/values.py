@@ -1,4 +1,4 @@
-"""From the values of an algorithm's parameters to the options of sar-drivers, and back."""
+"""From the values of an algorithm's parameters to the options of sar-drivers."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from . import choices, earlier, layers, recipes, records, wording
+from . import earlier, layers, recipes, records, wording
 from .parameters import split_views
 from .recipes import Recipe
 
@@ -30,8 +30,6 @@ _FILE_PARAMETERS = ("INPUT", "FIRST", "SECOND", "FOLDER")
 _POINTS_AN_EDGE = 8
 _FEW_VERTICES = 1000
 _NO_RASTER = "{} is missing, or is no raster layer."
-#: The options whose parameters have their names and values.
-_AS_THEY_ARE = ("layer", "dem", "height", "crs", "res", "despeckle", "refine")
 
 
 class MainThreadValues:
@@ -153,7 +151,7 @@ class Values:
 
     def products(self, *names: str) -> list[str]:
         """Those that any of these parameters name."""
-        return choices.products_of([each for name in names for each in self._early.sources.get(name, ())])
+        return recipes.products_of([each for name in names for each in self._early.sources.get(name, ())])
 
     def terrain(self) -> dict[str, Any]:
         """The one that is chosen, or else that of the layers which stand for the products."""
@@ -161,7 +159,7 @@ class Values:
         if "dem" in chosen or "height" in chosen:
             return chosen
         sources = [each for named in self._early.sources.values() for each in named]
-        return {**choices.best_terrain(sources), **chosen}
+        return {**recipes.best_terrain(sources), **chosen}
 
     def _chosen_terrain(self) -> dict[str, Any]:
         dem = self._raster("DEM")
@@ -202,35 +200,3 @@ def given(**options: Any) -> dict[str, Any]:
 def lasting_path(name: str) -> str:
     """A recipe outlives the working directory. URLs and GDAL's own names stay as they are."""
     return name if "://" in name or _GDALS_NAME.match(name) else os.path.abspath(name)
-
-
-def export_of(layer: Any, area: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The algorithm that exports what a layer shows, and its parameters. `area` is `EXTENT` or `AOI`."""
-    recipe = layers.recipe_of(layer)
-    options = recipes.options_of(recipe)
-    values = {keyword.upper(): value for keyword, value in recipes.among(options, *_AS_THEY_ARE).items()}
-    values["VIEW"] = wording.view_choice(options)
-    if values["VIEW"] in wording.TERRAIN_LAYERS:
-        del values["LAYER"]
-    if options.get("dem") == "copernicus":
-        values.update(DEM=None, COPERNICUS=True)
-    values["DATUM" if options.get("geoid") in wording.GEOIDS else "GEOID"] = options.get("geoid")
-    if "like" in options:
-        # Another layer's grid would bring its extent too.
-        values.update({"CRS": layer.crs(), "RES": layers.pixel_m(layer)} if area else {"LIKE": layer.id()})
-    if box := options.get("bbox"):
-        values["EXTENT"] = "{0},{2},{1},{3} [EPSG:4326]".format(*box)
-    values.update(zip(("AZIMUTH_LOOKS", "RANGE_LOOKS"), options.get("looks", ())))
-    values = given(**{**values, **area})
-    products = recipe["products"]
-    if recipe["task"] == "stack":
-        output = QgsProcessingUtils.generateTempFilename("stack.tif")
-        return "sar:stack", {
-            **values,
-            "INPUTS": products,
-            **given(COVER=options.get("extent")),
-            "OUTPUT": output,
-        }
-    if recipe["task"] == "interferogram":
-        return "sar:interferogram", {**values, "FIRST": products[0], "SECOND": products[1]}
-    return "sar:export", {**values, "INPUT": products[0], "NORTH_UP": recipes.is_map(recipe) or "AOI" in area}

@@ -16,7 +16,7 @@
 
 namespace {
 
-// Keeps an entry of the cache from being evicted, as hosts/leases.py does.
+// Keeps an entry of the cache from being evicted, as hosts/cache/leases.py does.
 class Lease {
   public:
     explicit Lease(const std::string &path) : descriptor_(open(path.c_str(), O_RDONLY | O_CLOEXEC)) {

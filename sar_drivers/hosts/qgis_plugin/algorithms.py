@@ -37,8 +37,9 @@ def _product_definitions() -> list[Any]:
     ]
 
 
-def _shown(values: Values) -> dict[str, Any]:
-    return given(**wording.view_options(values.get("String", "VIEW"), values.get("String", "LAYER") or None))
+def _of_view(values: Values) -> dict[str, Any]:
+    shown = wording.view_options(values.get("String", "VIEW"), values.get("String", "LAYER") or None)
+    return {**given(**shown), **values.terrain(), **values.grid()}
 
 
 def _overviews() -> Any:
@@ -62,7 +63,7 @@ class Geocode(Algorithm):
         return [*choice, *shared.terrain(), *shared.grid(), _overviews(), shared.Destination("Map", ["vrt"])]
 
     def work(self, values: Values, context: Any, feedback: Any) -> dict[str, Any]:
-        options = {**_shown(values), **values.terrain(), **values.grid()}
+        options = _of_view(values)
         options["overviews"] = values.get("Boolean", "OVERVIEWS")
         recipe = {"task": "geocode", "products": self._one_product(values), "options": options}
         return self._write_raster(recipe, values, context, feedback)
@@ -96,7 +97,7 @@ class Export(Algorithm):
         ]
 
     def work(self, values: Values, context: Any, feedback: Any) -> dict[str, Any]:
-        options = {**_shown(values), **values.terrain(), **values.grid()}
+        options = _of_view(values)
         options["geocode"] = values.get("Boolean", "NORTH_UP")
         options["looks"] = [values.get("Int", name) or 1 for name in ("AZIMUTH_LOOKS", "RANGE_LOOKS")]
         options.update(given(despeckle=values.get("Int", "DESPECKLE") or None))
@@ -128,12 +129,7 @@ class Stack(Algorithm):
         ]
 
     def work(self, values: Values, context: Any, feedback: Any) -> dict[str, Any]:
-        options = {
-            **_shown(values),
-            **values.terrain(),
-            **values.grid(),
-            "extent": values.get("String", "COVER"),
-        }
+        options = {**_of_view(values), "extent": values.get("String", "COVER")}
         recipe = {"task": "stack", "products": self._products(values), "options": options}
         return self._write_raster(recipe, values, context, feedback)
 
@@ -165,9 +161,8 @@ class Coregister(Algorithm):
     def work(self, values: Values, context: Any, feedback: Any) -> dict[str, Any]:
         options = {**_of_phase(values), **given(reference=values.get("String", "REFERENCE") or None)}
         folder = values.get("String", "OUTPUT")
-        self._run(
-            {"task": "coregister", "products": self._products(values), "options": options}, folder, feedback
-        )
+        recipe = {"task": "coregister", "products": self._products(values), "options": options}
+        self._run(recipe, folder, feedback)
         return {"OUTPUT": folder}
 
 
@@ -229,7 +224,7 @@ class WriteVrts(Algorithm):
         return [
             shared.ProductParameter(),
             shared.loaded(),
-            shared.folder("Or a folder of products", "Every product in it and below it is taken."),
+            shared.folder_of_products(),
             shared.ViewsParameter(),
             shared.layer("Such as HH, or a pattern such as VV_*. By default, all layers."),
             *shared.terrain(),
@@ -253,9 +248,8 @@ class WriteVrts(Algorithm):
             for output in _to_show(answer.result, options):
                 alone = {**options, "views": [output["view"]], "layers": [output["layer"]]}
                 recipe = {"task": "vrt", "products": [output["product"]], "options": alone}
-                loading.load(
-                    context, records.remember(output["path"], recipe, replace(answer, result=[output]))
-                )
+                record = records.remember(output["path"], recipe, replace(answer, result=[output]))
+                loading.load(context, record)
         return {"OUTPUT": folder, "VRTS": [output["path"] for output in answer.result]}
 
 

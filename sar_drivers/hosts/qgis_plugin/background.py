@@ -145,6 +145,14 @@ def _progress_dialog(task: Task, window: Any) -> Any:
     return dialog
 
 
+def deferred(owner: Any, slot: Callable[[], None]) -> Any:
+    """A timer that calls `slot` at the next turn of the event loop, once however often it is started."""
+    timer = QTimer(owner)
+    timer.setSingleShot(True)
+    timer.timeout.connect(slot)
+    return timer
+
+
 def is_main_thread() -> bool:
     return bool(QThread.currentThread() == QgsApplication.instance().thread())
 

@@ -38,10 +38,9 @@ def is_blank(source: str) -> bool:
 
 def behind(source: str) -> str:
     """The file that a blank stands in for. Any other source is returned as it is."""
-    name = _NAME.search(source)
-    return (
-        str(user_data.read_json(_path(name[1]).with_suffix(".json")).get("file", source)) if name else source
-    )
+    if name := _NAME.search(source):
+        return str(user_data.read_json(_path(name[1]).with_suffix(".json")).get("file", source))
+    return source
 
 
 def _path(name: str) -> Path:

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta, timezone
 from typing import Any, NamedTuple
 
-_CHANGES = ("darker", "brighter")
-
 
 class Span(NamedTuple):
     start: datetime
@@ -50,7 +48,8 @@ def merged(spans: Iterable[Span]) -> list[Span]:
 def series(bands: Sequence[DatedBand], like: int) -> list[DatedBand]:
     """One band for each date: in the polarisation of the band `like`, wherever the date has that."""
     polarisation = bands[like - 1].polarisation if 0 < like <= len(bands) else None
-    dates = [[band for band in bands if band.span.overlaps(step)] for step in merged(b.span for b in bands)]
+    steps = merged(band.span for band in bands)
+    dates = [[band for band in bands if band.span.overlaps(step)] for step in steps]
     return [next((band for band in date if band.polarisation == polarisation), date[0]) for date in dates]
 
 
@@ -58,7 +57,8 @@ def band_at(dates: Sequence[DatedBand], span: Span) -> int | None:
     """The latest that there is by the end of the span. None if that holds every date."""
     if all(band.span.overlaps(span) for band in dates):
         return None
-    return [dates[0], *(band for band in dates if band.span.start < span.stop)][-1].number
+    begun = [band for band in dates if band.span.start < span.stop]
+    return (begun[-1] if begun else dates[0]).number
 
 
 def colour_key(bands: Sequence[DatedBand], rgb: Sequence[int]) -> list[tuple[str, str]]:
@@ -68,16 +68,16 @@ def colour_key(bands: Sequence[DatedBand], rgb: Sequence[int]) -> list[tuple[str
     red, green, blue = (bands[number - 1] for number in rgb)
     days = {band.span.start.date() for band in (red, green, blue)}
     spans = merged(band.span for band in (red, green, blue))
+    pattern = "%Y-%m-%d" if len(days) == len(spans) else "%Y-%m-%d %H:%M"
 
     def when(band: DatedBand) -> str:
-        return (
-            f"{band.span.start:%Y-%m-%d}" if len(days) == len(spans) else f"{band.span.start:%Y-%m-%d %H:%M}"
-        )
+        return band.span.start.strftime(pattern)
 
     if red == green == blue:
         return [("grey", when(red))]
     if green == blue and len(spans) == 2:
-        later, (in_red, in_cyan) = (green, _CHANGES) if red.span < green.span else (red, _CHANGES[::-1])
+        later = max(red, green, key=lambda band: band.span)
+        in_red, in_cyan = ("darker", "brighter") if later is green else ("brighter", "darker")
         return [("red", f"Red: {in_red} on {when(later)}"), ("cyan", f"Cyan: {in_cyan} on {when(later)}")]
     if len(spans) == 3:
         colours = (("red", "Red", red), ("lime", "Green", green), ("blue", "Blue", blue))

@@ -6,9 +6,10 @@ from typing import Any
 
 from qgis.core import QgsProject
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, QTimer
+from qgis.PyQt.QtCore import QObject
 
 from . import layers, legends, timeline
+from .background import deferred
 from .workshop import Workshop
 
 
@@ -18,9 +19,7 @@ class Dresser(QObject):  # type: ignore[misc]
         self._timeline = timeline.Timeline(iface.mapCanvas())
         self._waiting: set[str] = set()
         # A new layer is not yet in the layer tree.
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._dress_waiting)
+        self._soon = deferred(self, self._dress_waiting)
         project = QgsProject.instance()
         project.layersAdded.connect(self._adopt)
         project.layersRemoved.connect(self._timeline.update_soon)
@@ -46,7 +45,7 @@ class Dresser(QObject):  # type: ignore[misc]
 
     def _dress_soon(self, layer: Any) -> None:
         self._waiting.add(layer.id())
-        self._soon.start(0)
+        self._soon.start()
 
     def _dress_waiting(self) -> None:
         waiting, self._waiting = self._waiting, set()

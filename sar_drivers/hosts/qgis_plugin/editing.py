@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, Callable
@@ -18,7 +17,6 @@ from .recipes import Recipe
 from .records import FileRecord
 from .workshop import Workshop
 
-_ITS_FILE = re.compile(r" \([^()]*\)$")
 #: Puts a file that has been built on the map, and returns its layers.
 Place = Callable[[FileRecord], "list[Any]"]
 #: What to offer for a recipe that has failed.
@@ -47,9 +45,8 @@ class Editor:
         ticket = object()
         self._latest.update(dict.fromkeys(layer_ids, ticket))
         places: list[Place] = [partial(self._replace, layer_id, ticket) for layer_id in layer_ids]
-        self._make(
-            verb, made, places, lambda _: Remedy("Change…", partial(self.change, layer_ids)), layer_ids
-        )
+        remedy = Remedy("Change…", partial(self.change, layer_ids))
+        self._make(verb, made, places, lambda _: remedy, layer_ids)
 
     def make_fast(self, layer_ids: Sequence[str]) -> bool:
         copies = {layer.id(): recipes.stored(layers.recipe_of(layer)) for layer in layers.with_ids(layer_ids)}
@@ -70,9 +67,8 @@ class Editor:
     def _ask(self, own: dict[str, Recipe], products: dict[str, Any]) -> None:
         names = [layer.name() for layer in layers.with_ids(list(own))]
         first = next(iter(own.values()))
-        is_several = (
-            len(recipes.products_of([each for each in own.values() if not recipes.is_of_dates(each)])) > 1
-        )
+        singles = [recipe for recipe in own.values() if not recipes.is_of_dates(recipe)]
+        is_several = len(recipes.products_of(singles)) > 1
         dialog = ChangeDialog(
             products[first["products"][0]], first, names, is_several, self._iface.mainWindow()
         )
@@ -112,7 +108,7 @@ class Editor:
         about: Sequence[str] = (),
         then: Callable[[list[Any]], None] | None = None,
     ) -> None:
-        #: The ids of the layers that have each warning, so that it is told once.
+        # The ids of the layers that have each warning, so that it is told once.
         warned: dict[str, list[str]] = {}
         placed: list[str] = []
         left = len(made)
@@ -134,9 +130,8 @@ class Editor:
             count()
 
         def fail(recipe: Recipe, error: PluginError | CancelledError) -> None:
-            self.report(
-                error, f"{verb} {_products(recipe)} has failed.", retry(recipe) if retry else None, about
-            )
+            remedy = retry(recipe) if retry else None
+            self.report(error, f"{verb} {_products(recipe)} has failed.", remedy, about)
             count()
 
         def build(grids: dict[str, Any]) -> None:
@@ -190,5 +185,5 @@ def _products(recipe: Recipe) -> str:
 
 def _without_product(warning: str, record: FileRecord) -> str:
     """The layer's name says which it is."""
-    name = wording.file_name(record.output.get("product", ""))
-    return _ITS_FILE.sub("", warning) if name and warning.endswith(f" ({name})") else warning
+    its_file = f" ({wording.file_name(record.output.get('product', ''))})"
+    return warning[: -len(its_file)] if warning.endswith(its_file) else warning

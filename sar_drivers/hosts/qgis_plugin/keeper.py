@@ -9,10 +9,11 @@ from typing import Any
 from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsLayerTreeViewIndicator
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, QTimer
+from qgis.PyQt.QtCore import QObject
 from qgis.PyQt.QtWidgets import QFileDialog
 
 from . import environment, layers, recipes, records, store, wording
+from .background import deferred
 from .client import stamp
 from .editing import Editor
 from .errors import CancelledError, NotSetUpError, PluginError
@@ -40,9 +41,7 @@ class Keeper(QObject):  # type: ignore[misc]
         self._indicators: dict[str, Any] = {}
         #: Where the user has said that missing files are.
         self._located: dict[str, str] = {}
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self.review)
+        self._soon = deferred(self, self.review)
         self._project.layersAdded.connect(self._review_soon)
         self._project.layersWillBeRemoved["QStringList"].connect(self._forget)
         workshop.replaced.connect(self._forget_layer)
@@ -76,7 +75,7 @@ class Keeper(QObject):  # type: ignore[misc]
                 self._is_reviewing = False
 
     def _review_soon(self, *_: object) -> None:
-        self._soon.start(0)
+        self._soon.start()
 
     def _review(self, layer: Any) -> None:
         record = layers.record_of(layer)
@@ -174,8 +173,13 @@ class Keeper(QObject):  # type: ignore[misc]
         """Files that are missing have often moved together."""
         if recipes.exists(path):
             return path
-        along = (recipes.found(path, *map(os.path.dirname, move)) for move in self._located.items())
-        return self._located.get(path) or next((each for each in along if each != path), path)
+        if path in self._located:
+            return self._located[path]
+        for missing, found in self._located.items():
+            along = recipes.followed(path, os.path.dirname(missing), os.path.dirname(found))
+            if recipes.exists(along):
+                return along
+        return path
 
     def _state(self, layer: Any) -> object:
         """Of the inputs, and of their folders, which change when a missing side file returns."""
@@ -187,7 +191,6 @@ def _can_be_improved(record: FileRecord) -> bool:
     """A VRT of an earlier release is good enough, unless all is at hand to replace it."""
     if record.is_of_this_release or not (records.is_vrt(record.file) and records.is_own(record.file)):
         return False
-    is_at_hand = (
-        not recipes.missing_inputs(record.recipe) and record.recipe["options"].get("dem") != "copernicus"
-    )
-    return is_at_hand and bool(environment.find())
+    if recipes.missing_inputs(record.recipe) or record.recipe["options"].get("dem") == "copernicus":
+        return False
+    return bool(environment.find())

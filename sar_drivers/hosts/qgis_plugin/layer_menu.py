@@ -108,9 +108,8 @@ class LayerMenu:
 
     def _compare(self) -> None:
         pixels_m = [layers.pixel_m(layer) for layer in self._selected()]
-        self._editor.add(
-            [choices.comparison(self._recipes(), max(filter(None, pixels_m), default=None))], verb="Comparing"
-        )
+        coarsest_m = max(filter(None, pixels_m), default=None)
+        self._editor.add([choices.comparison(self._recipes(), coarsest_m)], verb="Comparing")
 
     def _interfere(self) -> None:
         if pair := self._pair():
@@ -135,9 +134,8 @@ class LayerMenu:
 
     def _export_polygon(self) -> None:
         polygons = max(_polygon_layers(), key=lambda layer: bool(layer.selectedFeatureCount()))
-        self._export(
-            AOI=QgsProcessingFeatureSourceDefinition(polygons.id(), bool(polygons.selectedFeatureCount()))
-        )
+        is_selection = bool(polygons.selectedFeatureCount())
+        self._export(AOI=QgsProcessingFeatureSourceDefinition(polygons.id(), is_selection))
 
 
 def _polygon_layers() -> list[Any]:

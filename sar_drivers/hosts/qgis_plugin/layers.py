@@ -55,9 +55,11 @@ def is_blank(layer: Any) -> bool:
 
 
 def record_of(layer: Any) -> FileRecord | None:
-    if _is_from_a_file(layer) and os.path.isabs(file := file_of(layer)):
-        return records.record_of(file) if file.suffix.lower() in (".vrt", ".tif", ".tiff") else None
-    return None
+    if not _is_from_a_file(layer):
+        return None
+    file = file_of(layer)
+    may_be_ours = os.path.isabs(file) and file.suffix.lower() in (".vrt", ".tif", ".tiff")
+    return records.record_of(file) if may_be_ours else None
 
 
 def recipe_of(layer: Any) -> Recipe:

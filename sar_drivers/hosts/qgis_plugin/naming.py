@@ -18,17 +18,20 @@ def layer_names(record: FileRecord, part: str | None = None) -> Iterator[str]:
     `part` is what the layer shows of a file that holds several things, such as `coherence`. The kind comes
     first, since the Layers panel seldom shows the end of a name.
     """
-    recipe = record.recipe
-    is_export = recipes.is_stored(recipe) and not records.is_own(record.file)
-    kind = part or ("export" if is_export else "stack" if recipe["task"] == "stack" else "")
+    kind = part or _kind(record)
+    before = kind and f"{kind.capitalize()} of"
     remarks = ", ".join(_remarks(record))
-    names = [
-        " ".join(filter(None, [kind and f"{kind.capitalize()} of", shown, remarks and f"({remarks})"]))
-        for shown in _contents(record.output)
-    ]
+    after = remarks and f"({remarks})"
+    names = [" ".join(filter(None, [before, shown, after])) for shown in _contents(record.output)]
     yield from names
     for number in count(2):
         yield f"{names[0]} {number}"
+
+
+def _kind(record: FileRecord) -> str:
+    if recipes.is_stored(record.recipe) and not records.is_own(record.file):
+        return "export"
+    return "stack" if record.recipe["task"] == "stack" else ""
 
 
 def _contents(output: Mapping[str, Any]) -> list[str]:

@@ -127,6 +127,10 @@ def folder(description: str, text: str) -> Any:
     return helped(QgsProcessingParameterFile("FOLDER", description, behaviour, optional=True), text)
 
 
+def folder_of_products() -> Any:
+    return folder("Or a folder of products", "Every product in it and below it is taken.")
+
+
 def loaded(name: str = "SOURCE", description: str = "Or a SAR layer") -> Any:
     return helped(QgsProcessingParameterRasterLayer(name, description, optional=True), _OF_A_LAYER)
 
@@ -138,7 +142,7 @@ def several() -> list[Any]:
     return [
         helped(rasters, _OF_A_LAYER),
         helped(files, "A main file or the archive of each. Files that are no products are passed over."),
-        folder("Or a folder of products", "Every product in it and below it is taken."),
+        folder_of_products(),
     ]
 
 

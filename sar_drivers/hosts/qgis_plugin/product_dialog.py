@@ -37,6 +37,7 @@ CONTROLS = {
     "res": "Pixel size",
     "like": "Same grid as",
 }
+_WHY_ONE_GRID = "Layers on one grid can be compared pixel by pixel."
 
 
 def in_dialogs_words(message: object) -> str:
@@ -61,7 +62,7 @@ class _ProductDialog(QDialog):  # type: ignore[misc]
         self.for_all.setChecked(True)
         self.for_all.hide()
         self.one_grid = QCheckBox("Give products of the same ground one grid, that of the coarsest")
-        self.one_grid.setToolTip("Layers on one grid can be compared pixel by pixel.")
+        self.one_grid.setToolTip(_WHY_ONE_GRID)
         self.one_grid.setChecked(True)
         self.one_grid.hide()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
@@ -106,7 +107,7 @@ class _ProductDialog(QDialog):  # type: ignore[misc]
         self.pixel_m.setSpecialValueText("Automatic")
         self.like = QComboBox()
         self.like.addItem("No other layer")
-        self.like.setToolTip("Layers on one grid can be compared pixel by pixel.")
+        self.like.setToolTip(_WHY_ONE_GRID)
         for layer in file_layers():
             self.like.addItem(layer.name(), layer.source())
         self.grid_box = QgsCollapsibleGroupBoxBasic("Grid")

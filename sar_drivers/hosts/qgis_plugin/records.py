@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import bundle, recipes, user_data
 from .client import Answer, stamp
@@ -28,6 +28,14 @@ _FIRST_SOURCE = re.compile(rb"<SourceFilename[^>]*>([^<]*)")
 _WHOLE_BYTES = 16 << 20
 _SAMPLES = 64
 _SAMPLE_BYTES = 32 << 10
+
+
+class _Input(NamedTuple):
+    earlier_path: str
+    path: str
+    earlier_stamp: list[int] | None
+    #: Whether the file still takes its pixels from it, and so cannot do without it.
+    is_read: bool
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ class FileRecord:
             return True
         if self._has_moved and not self.is_movable:
             return False
-        return all(self._is_unchanged(*each) for each in self._inputs())
+        return all(map(self._is_unchanged, self._inputs()))
 
     def settle(self) -> None:
         """Note the new place of a sound file, since only a move excuses an input's other time."""
@@ -83,7 +91,7 @@ class FileRecord:
         values = {**self._values, "recipe": self.recipe, "folder": str(file.parent)}
         values["result"] = [{**self.output, "path": str(file)}]
         fingerprints = self._values.get("fingerprints", {})
-        places = {then: now for then, now, *_ in self._inputs()}
+        places = {each.earlier_path: each.path for each in self._inputs()}
         values["fingerprints"] = {now: fingerprints.get(then) for then, now in places.items()}
         for kind in ("stamps", "terrain_stamps"):
             values[kind] = {
@@ -102,26 +110,26 @@ class FileRecord:
     def _found(self, path: str) -> str:
         return recipes.found(path, self._folder, str(self.file.parent)) if self._has_moved else path
 
-    def _inputs(self) -> list[tuple[str, str, list[int] | None, bool]]:
-        """Each one's path then and now, its stamp then, and whether the file reads from it."""
+    def _followed(self, path: str) -> str:
+        return recipes.followed(path, self._folder, str(self.file.parent)) if self._has_moved else path
+
+    def _inputs(self) -> list[_Input]:
         inputs = []
         for kind in ("stamps", "terrain_stamps"):
             is_read = kind == "stamps" and is_vrt(self.file)
-            for path, then in self._values[kind].items():
-                if is_read and self._has_moved:
-                    inputs.append(
-                        (path, recipes.followed(path, self._folder, str(self.file.parent)), then, True)
-                    )
-                else:
-                    inputs.append((path, self._found(path), then, is_read))
+            # A VRT looks only where its relative paths lead.
+            where = self._followed if is_read else self._found
+            inputs += [_Input(path, where(path), then, is_read) for path, then in self._values[kind].items()]
         return inputs
 
-    def _is_unchanged(self, earlier_path: str, path: str, then: list[int] | None, is_read: bool) -> bool:
-        now = stamp(path)
-        if now == then or (now is None and not is_read):
+    def _is_unchanged(self, used: _Input) -> bool:
+        now = stamp(used.path)
+        if now == used.earlier_stamp:
             return True
-        earlier = self._values.get("fingerprints", {}).get(earlier_path)
-        return bool(self._has_moved and now and earlier and earlier == _fingerprint(path, *now))
+        if now is None:
+            return not used.is_read
+        earlier = self._values.get("fingerprints", {}).get(used.earlier_path)
+        return bool(self._has_moved and earlier and earlier == _fingerprint(used.path, *now))
 
 
 def record_of(file: str | Path) -> FileRecord | None:

@@ -15,6 +15,7 @@ from .wording import TITLE
 
 _UNAVAILABLE = ".unavailable"
 _SUFFIXES = (".vrt", ".tif")
+_SAVED_AS_UNAVAILABLE = tuple(suffix + _UNAVAILABLE for suffix in _SUFFIXES)
 
 
 class Redirect(QObject):  # type: ignore[misc]
@@ -35,9 +36,7 @@ class Redirect(QObject):  # type: ignore[misc]
         self._is_reading = loaded < total
 
     def _checked(self, source: str) -> str:
-        if source.endswith(
-            tuple(suffix + _UNAVAILABLE for suffix in _SUFFIXES)
-        ):  # it was saved in that state
+        if source.endswith(_SAVED_AS_UNAVAILABLE):
             source = source[: -len(_UNAVAILABLE)]
         # QGIS does not say which project a relative path is of. The keeper sees to those of others.
         if not source.lower().endswith(_SUFFIXES) or not (os.path.isabs(source) or self._is_reading):

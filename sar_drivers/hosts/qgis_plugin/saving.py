@@ -29,12 +29,7 @@ class Saver(QObject):  # type: ignore[misc]
     gathered = pyqtSignal()
 
     def __init__(
-        self,
-        iface: Any,
-        workshop: Workshop,
-        editor: Editor,
-        keeper: Keeper,
-        messages: Messages,
+        self, iface: Any, workshop: Workshop, editor: Editor, keeper: Keeper, messages: Messages
     ) -> None:
         super().__init__(iface.mainWindow())
         self._iface = iface

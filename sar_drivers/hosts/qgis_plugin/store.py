@@ -17,13 +17,15 @@ from .recipes import Recipe
 from .records import FileRecord
 
 #: Projects in one folder share it, and with it the files of layers that they have in common.
-FOLDER_NAME = "sar_layers"
+_FOLDER_NAME = "sar_layers"
+_LAZY = "map.vrt"
+_STORED = "map.tif"
 _building: dict[Path, threading.Lock] = defaultdict(threading.Lock)
 
 
 def home_for(project_folder: str) -> Path:
     """The user's own serves a project that is not saved, or lies where we cannot write."""
-    home = Path(os.path.realpath(project_folder), FOLDER_NAME)
+    home = Path(os.path.realpath(project_folder), _FOLDER_NAME)
     if project_folder and os.access(home if home.exists() else project_folder, os.W_OK):
         return home
     return users_home()
@@ -51,14 +53,15 @@ def build(recipe: Recipe, home: Path, environment: Environment, feedback: Feedba
         for record in filter(None, map(records.record_of, [*folder.glob("*.vrt"), *folder.glob("*.tif")])):
             if record.is_of_this_release and record.is_sound():
                 return record
-        name = "" if recipe["task"] == "vrt" else "map.tif" if recipes.is_stored(recipe) else "map.vrt"
+        file = folder / (_STORED if recipes.is_stored(recipe) else _LAZY)
+        output = folder if recipe["task"] == "vrt" else file
         try:
             # Pyramids and statistics that QGIS has stored go too, since they are of the earlier pixels.
             _empty(folder)
-            answer = environment.run({**recipe, "output": str(folder / name)}, feedback)
+            answer = environment.run({**recipe, "output": str(output)}, feedback)
             return records.remember(answer.result[0]["path"], recipe, answer)
         except OSError as error:
-            raise PluginError(f"{folder} cannot be written: {error.strerror}.") from error
+            raise _cannot_write(folder, error) from error
         finally:
             with suppress(OSError):
                 folder.rmdir()  # if nothing was made
@@ -67,7 +70,7 @@ def build(recipe: Recipe, home: Path, environment: Environment, feedback: Feedba
 def take_along(record: FileRecord, home: Path) -> FileRecord:
     """A copy of a file that holds its own pixels. A VRT is built anew instead, for its relative paths."""
     folder = folder_of(record.recipe, home)
-    file = folder / "map.tif"
+    file = folder / _STORED
     with _building[folder]:
         present = records.record_of(file)
         if not (present and present.is_sound()):
@@ -79,8 +82,12 @@ def take_along(record: FileRecord, home: Path) -> FileRecord:
                 record.copy_to(file)
             except OSError as error:
                 shutil.rmtree(folder, ignore_errors=True)
-                raise PluginError(f"{folder} cannot be written: {error.strerror}.") from error
+                raise _cannot_write(folder, error) from error
         return records.record_of(file) or record
+
+
+def _cannot_write(folder: Path, error: OSError) -> PluginError:
+    return PluginError(f"{folder} cannot be written: {error.strerror}.")
 
 
 def _link_or_copy(file: Path, target: Path) -> None:

@@ -60,7 +60,7 @@ def keep_style_of(miniature: Path, record: FileRecord) -> None:
         gdal.GetDriverByName("GTiff").Delete(str(miniature))
 
 
-def open_layer(record: FileRecord, part: str | None = None) -> Any:
+def open_layer(record: FileRecord, part: str | None) -> Any:
     """For the main thread alone, since a layer from a worker loses its CRS: see `Task`."""
     layer = QgsRasterLayer(str(record.file), "", "gdal")
     if not layer.isValid():
@@ -170,9 +170,15 @@ def show_bands(layer: Any, bands: list[int]) -> None:
     if bands == shown_bands(layer) or len(bands) != len(shown_bands(layer)):
         return
     renderer = layer.renderer().clone()
-    # Before QGIS 3.38, each kind of renderer has its own word for it.
-    names = [name for name in ("setInputBand", "setGrayBand", "setBand") if hasattr(renderer, name)][:1]
-    for name, band in zip(("setRedBand", "setGreenBand", "setBlueBand") if bands[1:] else names, bands):
-        getattr(renderer, name)(band)
+    if len(bands) == 3:
+        renderer.setRedBand(bands[0])
+        renderer.setGreenBand(bands[1])
+        renderer.setBlueBand(bands[2])
+    else:
+        # Before QGIS 3.38, each kind of renderer has its own word for it.
+        for name in ("setInputBand", "setGrayBand", "setBand"):
+            if hasattr(renderer, name):
+                getattr(renderer, name)(bands[0])
+                break
     layer.setRenderer(renderer)
     layer.triggerRepaint()

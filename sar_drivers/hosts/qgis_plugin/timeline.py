@@ -8,9 +8,10 @@ from typing import Any
 
 from qgis.core import Qgis, QgsDateTimeRange, QgsInterval, QgsProject, QgsUnitTypes
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QDateTime, QObject, Qt, QTimer
+from qgis.PyQt.QtCore import QDateTime, QObject, Qt
 
 from . import dates, layers, styles
+from .background import deferred
 from .dates import Span
 from .records import FileRecord
 
@@ -49,9 +50,7 @@ class Timeline(QObject):  # type: ignore[misc]
         self._canvas = canvas
         self._controller = canvas.temporalController()
         self._steps: list[Span] = []
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self.update)
+        self._soon = deferred(self, self.update)
         canvas.temporalRangeChanged.connect(self.show_dates)
         # The controller's panel often goes back to steps that know nothing of a stack's bands.
         canvas.temporalRangeChanged.connect(self.update_soon)
@@ -62,7 +61,7 @@ class Timeline(QObject):  # type: ignore[misc]
         sip.delete(self)
 
     def update_soon(self, *_: object) -> None:
-        self._soon.start(0)
+        self._soon.start()
 
     def update(self) -> None:
         steps = _steps() if any(map(_is_timed, layers.sar_layers())) else []
@@ -92,7 +91,7 @@ class Timeline(QObject):  # type: ignore[misc]
         span = _span(self._canvas.temporalRange()) if self._canvas.mapSettings().isTemporal() else None
         with layers.leaving_no_change():
             for layer in layers.sar_layers():
-                series = span and _is_timed(layer) and _series(layer, layers.record_of(layer))
+                series = _series(layer, layers.record_of(layer)) if span and _is_timed(layer) else []
                 _show(layer, dates.band_at(series, span) if span and series else None)
 
     def show_own_bands(self) -> None:

@@ -170,8 +170,9 @@ class Values:
         named, grid = self.get("String", "DATUM"), self.get("File", "GEOID")
         if named and grid:
             raise QgsProcessingException("Give a 'Geoid of the DEM' or a geoid's grid, not both.")
-        geoid = named or (grid if grid in wording.GEOIDS else grid and os.path.abspath(grid))
-        return given(dem=dem, geoid=geoid or None, height=self.number("HEIGHT"))
+        if grid and grid not in wording.GEOIDS:
+            grid = os.path.abspath(grid)
+        return given(dem=dem, geoid=named or grid or None, height=self.number("HEIGHT"))
 
     def grid(self) -> dict[str, Any]:
         like = self._raster("LIKE")

@@ -56,12 +56,9 @@ class Workshop(QObject):  # type: ignore[misc]
     ) -> None:
         proxy = proxy_url()
         home = layers.home()
-        if (
-            recipes.is_stored(recipe)
-            and home == store.users_home()
-            and not store.folder_of(recipe, home).exists()
-        ):
-            self._unsaved.add(store.folder_of(recipe, home))
+        folder = store.folder_of(recipe, home)
+        if recipes.is_stored(recipe) and home == store.users_home() and not folder.exists():
+            self._unsaved.add(folder)
 
         def work(feedback: Feedback) -> tuple[FileRecord, Path | None]:
             record = store.build(recipe, home, environment.require(proxy), feedback)

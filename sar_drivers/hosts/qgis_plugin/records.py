@@ -22,6 +22,7 @@ from .recipes import Recipe
 
 #: A folder that holds one recipe's files and nothing else.
 _OWN_FOLDER = re.compile(r"sar-[0-9a-f]{10}")
+STORED_NAME = "map.tif"
 _KEYS = {"recipe", "version", "signature", "result", "warnings", "stamps", "terrain_stamps"}
 _FIRST_SOURCE = re.compile(rb"<SourceFilename[^>]*>([^<]*)")
 # Annotation is read whole, and an image in samples.
@@ -161,8 +162,8 @@ def remember(file: str | Path, recipe: Recipe, answer: Answer) -> FileRecord:
 
 
 def is_own(file: Path) -> bool:
-    """As opposed to an algorithm's output, which the user has named."""
-    return bool(_OWN_FOLDER.fullmatch(file.parent.name))
+    """As opposed to a file that the user has named, such as an algorithm's output."""
+    return bool(_OWN_FOLDER.fullmatch(file.parent.name)) and (is_vrt(file) or file.name == STORED_NAME)
 
 
 def is_vrt(file: Path) -> bool:

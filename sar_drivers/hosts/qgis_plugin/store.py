@@ -18,8 +18,6 @@ from .records import FileRecord
 
 #: Projects in one folder share it, and with it the files of layers that they have in common.
 _FOLDER_NAME = "sar_layers"
-_LAZY = "map.vrt"
-_STORED = "map.tif"
 _building: dict[Path, threading.Lock] = defaultdict(threading.Lock)
 
 
@@ -53,7 +51,7 @@ def build(recipe: Recipe, home: Path, environment: Environment, feedback: Feedba
         for record in filter(None, map(records.record_of, [*folder.glob("*.vrt"), *folder.glob("*.tif")])):
             if record.is_of_this_release and record.is_sound():
                 return record
-        file = folder / (_STORED if recipes.is_stored(recipe) else _LAZY)
+        file = folder / (records.STORED_NAME if recipes.is_stored(recipe) else "map.vrt")
         output = folder if recipe["task"] == "vrt" else file
         try:
             # Pyramids and statistics that QGIS has stored go too, since they are of the earlier pixels.
@@ -70,7 +68,7 @@ def build(recipe: Recipe, home: Path, environment: Environment, feedback: Feedba
 def take_along(record: FileRecord, home: Path) -> FileRecord:
     """A copy of a file that holds its own pixels. A VRT is built anew instead, for its relative paths."""
     folder = folder_of(record.recipe, home)
-    file = folder / _STORED
+    file = folder / records.STORED_NAME
     with _building[folder]:
         present = records.record_of(file)
         if not (present and present.is_sound()):

@@ -146,6 +146,12 @@ def test_an_output_that_the_user_has_written_again_is_not_taken_for_ours(plugin,
     assert plugin.earlier.products_read_by(output) == [str(products["capella"].path)]
 
 
+def test_a_users_geotiff_is_not_ours_because_of_its_folders_name(plugin, tmp_path):
+    folder = tmp_path / "sar-2024060112"
+    assert not plugin.records.is_own(folder / "flood.tif")
+    assert plugin.records.is_own(folder / "map.tif")
+
+
 @pytest.mark.parametrize(
     ("path", "saved_in"),
     [

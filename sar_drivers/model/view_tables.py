@@ -17,9 +17,8 @@ GAINS = ("beta0", "sigma0", "gamma0")
 RADAR_VIEWS = ("complex", "amplitude", *GAINS, "sigma0_db", "incidence", "nesz", "sigma0_denoised")
 #: A layer has these only together with a DEM.
 TERRAIN_VIEWS = ("gamma0_terrain", "gamma0_terrain_db")
-#: This is only ever a map, and is computed, so it has no VRT.
-CSLC = "cslc"
-VIEWS = (*RADAR_VIEWS, *TERRAIN_VIEWS, CSLC, "data")
+#: `cslc` is only ever a map, and is computed, so it has no VRT.
+VIEWS = (*RADAR_VIEWS, *TERRAIN_VIEWS, "cslc", "data")
 _MADE_FROM = {"sigma0_db": ("sigma0",), "sigma0_denoised": ("sigma0", "nesz")}
 _OVER_BETA0: dict[str, Callable[[Floats], Floats]] = {
     "beta0": np.ones_like,

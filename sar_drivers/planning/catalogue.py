@@ -12,7 +12,7 @@ from sar_drivers.files import Location
 from sar_drivers.model import Backscatter, Channel, Grid, Layer, Product, RadarGrid
 from sar_drivers.model.pixels import ComputedRaster, sample_dtype
 from sar_drivers.model.static_layers import STATIC_LAYERS
-from sar_drivers.model.view_tables import CSLC, TERRAIN_VIEWS, VIEWS
+from sar_drivers.model.view_tables import TERRAIN_VIEWS, VIEWS
 from sar_drivers.planning.images import Image, Terrain, why_no_terrain, why_not_flattened
 from sar_drivers.planning.plans import Selection
 from sar_drivers.planning.request import Request
@@ -105,14 +105,14 @@ class Catalogue:
         """Raises SarError, with the reason, unless one of the images has the view."""
         if view not in VIEWS:
             raise SarError(f"{self.file}: there is no view '{view}'; the views are {', '.join(VIEWS)}")
-        if view == CSLC and not self.request.is_map:
+        if view == "cslc" and not self.request.is_map:
             raise no_vrt_of_cslc()
         if not any(image.has(view) for image in images):
             image = images[0]
             reason = image.missing.get(view, f"layer {image.name} has only {', '.join(image.views)}")
             if view in TERRAIN_VIEWS:
                 reason = next(filter(None, map(why_not_flattened, image.layers)), _NO_DEM)
-            elif view == CSLC:
+            elif view == "cslc":
                 reason = image.why_no_cslc or reason
             raise SarError(f"{self.file}: has no {view} view: {reason}")
 

@@ -12,7 +12,7 @@ from sar_drivers.geometry import Floats, GeometryError, RpcFit, SensorModel
 from sar_drivers.model import Backscatter, Grid, Layer, MapGrid, NoPhase, Phase, RadarGrid, Unlocated
 from sar_drivers.model.lookup_table import LookupTable
 from sar_drivers.model.pixels import ComputedRaster, channels_of
-from sar_drivers.model.view_tables import CSLC, TERRAIN_VIEWS, VIEWS
+from sar_drivers.model.view_tables import TERRAIN_VIEWS, VIEWS
 from sar_drivers.planning.recipes import Recipe, recipe_of
 from sar_drivers.raster.geobox import GeoBox, Geolocation, RpcBox
 from sar_drivers.raster.window import Shape, Window
@@ -152,7 +152,7 @@ class Image:
 
     def has(self, view: str) -> bool:
         """`views` are those that a VRT can show."""
-        return not self.why_no_cslc if view == CSLC else view in self.views
+        return not self.why_no_cslc if view == "cslc" else view in self.views
 
     @cached_property
     def unverified(self) -> dict[str, str]:
@@ -160,10 +160,9 @@ class Image:
         if "beta0" in doubts:
             doubts |= dict.fromkeys(TERRAIN_VIEWS, doubts["beta0"])
         of_phase = [layer.phase.unverified for layer in self.layers if isinstance(layer.phase, Phase)]
-        uncalibrated = (
-            self.missing.get("beta0") and f"its power is not calibrated, since {self.missing['beta0']}"
-        )
-        doubts[CSLC] = "; ".join(filter(None, dict.fromkeys([*of_phase, doubts.get("beta0"), uncalibrated])))
+        reason = self.missing.get("beta0")
+        of_power = [doubts.get("beta0"), reason and f"its power is not calibrated, since {reason}"]
+        doubts["cslc"] = "; ".join(filter(None, dict.fromkeys([*of_phase, *of_power])))
         return {view: doubt for view, doubt in doubts.items() if doubt and self.has(view)}
 
     @cached_property

@@ -127,12 +127,11 @@ def script_steps(mission, path, view):
 
 
 def opened_steps(path, view):
-    import h5py  # noqa: F401
-
     import sar_drivers.hosts.opening
     import sar_drivers.planning.plan
     import sar_drivers.rendering
 
+    sar_drivers.read_product(path)  # loads its reader, and is read again within the clock
     yield
     with sar_drivers.open(path, view) as image:
         for down, across in strips(image.shape):

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -89,9 +90,14 @@ def has(*command):
 
 
 def full_size():
-    """Those of the missions that the command line names, or else all."""
+    """Those of the missions that the command line names, or else all. Each is first read into memory."""
     missions = [mission for mission in NAMES if mission in sys.argv[2:]] or NAMES
-    return [(mission, scenes.full_size(ROOT, mission)) for mission in missions]
+    for mission in missions:
+        product = scenes.full_size(ROOT, mission)
+        for file in filter(Path.is_file, (ROOT / mission).rglob("*")):
+            with file.open("rb") as stream, open(os.devnull, "wb") as nowhere:
+                shutil.copyfileobj(stream, nowhere)
+        yield mission, product
 
 
 def view(product, name):
@@ -122,16 +128,19 @@ def cpu_and_memory(*command):
 def in_turns(*readers):
     """The CPU seconds of tasks of `readers.py`, each in its own process.
 
-    They take turns at each step, so that all meet the same changes in the machine's speed.
+    They take turns at each step, so that all meet the same changes in the machine's speed. The first turn
+    goes round, since it may have to fetch the pixels from the disk.
     """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "env": ENVIRONMENT}
     running = [subprocess.Popen([python, READERS, *map(str, task)], **pipes) for python, *task in readers]
     answers = [each.stdout.readline() for each in running]
+    order = deque(range(len(running)))
     while "\n" in answers:
-        for number, each in enumerate(running):
+        for number in order:
             if answers[number] == "\n":
-                print(file=each.stdin, flush=True)
-                answers[number] = each.stdout.readline()
+                print(file=running[number].stdin, flush=True)
+                answers[number] = running[number].stdout.readline()
+        order.rotate()
     for each in running:
         each.communicate()
     return list(map(float, answers))

@@ -15,7 +15,7 @@ from sar_drivers.radiometry.flattening.layers import layer_cells, terrain_cells
 from sar_drivers.vrt.document import VrtBand, VrtSource
 from sar_drivers.vrt.image.cells import Averager, Cells
 from sar_drivers.vrt.image.mask_tiff import mask_tiff
-from sar_drivers.vrt.image.strips import in_strips, is_large, joined, times_table
+from sar_drivers.vrt.image.strips import PANSHARPENED_DTYPE, in_strips, is_large, joined, times_table
 from sar_drivers.vrt.storage import channel_source
 from sar_drivers.vrt.support import SupportFiles
 
@@ -198,15 +198,15 @@ class _Chain:
         parts = [VrtBand("Float32", (source,), None, part, dtype) for part in ("real", "imag")]
         return self._support.nodes(f"{self._layer.name}_parts", *self._shape, parts)
 
-    def _power(self, constants: Sequence[str] = (), blank: float = 0) -> VrtSource:
+    def _power(self, constants: Sequence[str] = (), blank: float = 0, dtype: str = "Float32") -> VrtSource:
         """Times the tables of these names, which are constant. That takes no pass of its own."""
         gain = prod(self._band.luts[name].constant or 1 for name in constants)
         if self._cells:
             return replace(self._mean_power(self._cells), scale=gain)
-        source, dtype = self._magnitude()
-        power = self._node("power", VrtBand("Float32", (source,), None, "intensity", dtype))
-        name = "_".join(constants or ["power"]) + "_or_nan" * isnan(blank)
-        return self._valid(name, replace(power, scale=gain), "Float32", dark_power(self._layer), blank)
+        source, stored = self._magnitude()
+        power = self._node("power", VrtBand("Float32", (source,), None, "intensity", stored))
+        name = "_".join(constants or ["power"]) + "_or_nan" * isnan(blank) + "_double" * (dtype == "Float64")
+        return self._valid(name, replace(power, scale=gain), dtype, dark_power(self._layer), blank)
 
     def _mean_power(self, cells: Cells) -> VrtSource:
         """Flattened, if the view is."""
@@ -245,13 +245,15 @@ class _Chain:
     def _factors(self, recipe: Recipe, blank: float = 0) -> tuple[VrtSource, ...]:
         """Power, scaled by the tables that are constant, and then the other tables."""
         constants = [name for name in recipe.times if self._band.luts[name].constant is not None]
-        power = self._power(constants, blank)
+        tables = [self._table(name) for name in recipe.times if name not in constants]
+        is_whole = not (recipe.is_flattened or self._cells)
+        is_pansharpened = is_whole and len(tables) == 1 and is_large(self._shape)
+        power = self._power(constants, blank, PANSHARPENED_DTYPE if is_pansharpened else "Float32")
         if recipe.nodata == 0:
             power = replace(power, nodata=self._nan)
-        tables = [self._table(name) for name in recipe.times if name not in constants]
         if recipe.is_flattened and not self._cells:
             return power, *self._flattening(), *tables
-        if len(tables) == 1 and not self._cells and is_large(self._shape):
+        if is_pansharpened:
             name = f"{self._layer.name}_{self._band.view}"
             return (times_table(self._support, name, self._shape, power, *tables),)
         return power, *tables

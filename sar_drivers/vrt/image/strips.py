@@ -12,6 +12,8 @@ _STRIP_PIXELS = 400_000
 # A smaller image is read in a moment anyway, and a ScanSAR's bursts are spared the further files.
 _LEAST_STRIPS = 10
 _KEPT_BLOCK = 128
+#: What pansharpening reads in. A band that paints its sources converts each pixel twice to another type.
+PANSHARPENED_DTYPE = "Float64"
 _JOINED_BLOCK = (32, 1024)
 
 
@@ -41,7 +43,7 @@ def times_table(
     call for each pixel. It suits no reduced read, which it would answer from every pixel.
     """
     factors = {
-        "pan": VrtBand("Float32", (power,)),
+        "pan": VrtBand(PANSHARPENED_DTYPE, (power,)),
         "table": VrtBand("Float32", (table,)),
         "ones": VrtBand("Float32", (), background=1),
     }

@@ -11,7 +11,7 @@ from sar_drivers.raster.tile_cache import TileCache
 from sar_drivers.raster.window import Shape, Window
 
 # Enough for the band of a large image that lies under one row of a map's tiles.
-KEPT_BYTES = 160 << 20
+_KEPT_BYTES = 160 << 20
 _CHUNK_PX = 128
 _WIDEST_LINE_PX = 8192
 _RIMS_A_BLOCK = 8
@@ -30,7 +30,8 @@ class Masked(NamedTuple):
 class KeptCells:
     """It serves any thread, and all the images of a map."""
 
-    def __init__(self, most_bytes: int = KEPT_BYTES) -> None:
+    def __init__(self, needed_bytes: int | None = None) -> None:
+        most_bytes = min(_KEPT_BYTES, needed_bytes or _KEPT_BYTES)
         self._blocks = TileCache[tuple[Raster, Window], Masked](most_bytes, lambda block: block.values.nbytes)
 
     def read(self, cells: Raster, window: Window, dtype: np.dtype[np.generic]) -> Masked:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sar_drivers.geocoding.kept_cells import KEPT_BYTES, KeptCells, kept_shape
+from sar_drivers.geocoding.kept_cells import KeptCells, kept_shape
 from sar_drivers.geocoding.slc_geometry import HEIGHT_NODES, AnchoredTiles, TileNodes, exact_pixels
 from sar_drivers.geometry import Floats
 from sar_drivers.geometry.arrays import geometry_errors
@@ -101,7 +101,7 @@ class _Carrier(NamedTuple):
 def kept_samples(layer: Layer) -> KeptCells:
     """Room for the samples under the tiles in hand, of two dates that are stored like this one."""
     rows, cols = np.add(_kept_shape(layer), _TILE_SOURCE_PX).tolist()
-    return KeptCells(min(KEPT_BYTES, 2 * thread_count() * rows * cols * np.dtype(np.complex64).itemsize))
+    return KeptCells(2 * thread_count() * rows * cols * np.dtype(np.complex64).itemsize)
 
 
 def _kept_shape(layer: Layer) -> Shape:

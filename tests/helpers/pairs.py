@@ -115,6 +115,7 @@ def passes(kind, *, is_bare=True, **later):
     # A hundredth of a cycle a line, once a sliding beam has stretched it.
     turn_hz = 0.01 / first.line_interval_s * (1 - first.doppler.steering % 1)
     usual = {"baseline_m": 120.0, "centroid_change_hz": turn_hz, "bowl": Bowl(DEPTH_M, radius_m=90.0)}
+    usual["timing_error_px"] = first.timing_error_px
     return first, repeat(first, **usual | later)
 
 

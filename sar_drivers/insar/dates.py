@@ -16,7 +16,7 @@ from sar_drivers.pixels.stored import OpenFiles
 from sar_drivers.planning.choice import choose
 from sar_drivers.planning.doubts import warn_of_phase
 from sar_drivers.planning.images import MARGIN_MAP_PX
-from sar_drivers.planning.plans import MapPlan, Selection
+from sar_drivers.planning.plans import MapPlan, Selection, is_crossed
 from sar_drivers.planning.request import Request
 from sar_drivers.planning.spectrum import checked_phase
 from sar_drivers.raster.geobox import GeoBox
@@ -141,6 +141,6 @@ class First:
 
 def shared_polarisations(file: object, name: str, first: list[str], second: list[str]) -> list[str]:
     """With the like ones first, which are brighter."""
-    if shared := sorted(set(first) & set(second), key=lambda each: (each[:1] != each[1:2], each)):
+    if shared := sorted(set(first) & set(second), key=lambda each: (is_crossed(each), each)):
         return shared
     raise no_pair(file, name, f"its polarisation is {' and '.join(second)}, not {' and '.join(first)}")

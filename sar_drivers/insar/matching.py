@@ -140,10 +140,11 @@ def _peak(correlations: Floats) -> Floats | None:
     """The steps down and across at which they are highest, if that is clear."""
     lags = np.arange(-_FURTHEST_PX, _FURTHEST_PX + 1)
     near = correlations[np.ix_(lags, lags)]
+    if not near.any():
+        return None
     row, col = np.add(np.unravel_index(near[1:-1, 1:-1].argmax(), (len(lags) - 2,) * 2), 1)
-    if not near.any() or near[row, col] <= _CLEAR_PEAK * _SIGMAS_A_MEDIAN * np.median(
-        np.abs(near[near != 0])
-    ):
+    deviation = _SIGMAS_A_MEDIAN * np.median(np.abs(near[near != 0]))
+    if near[row, col] <= _CLEAR_PEAK * deviation:
         return None
     # A paraboloid through nine, since the peak lies askew on the map.
     nine = near[row - 1 : row + 2, col - 1 : col + 2]

@@ -24,7 +24,6 @@ from sar_drivers.model import Grid, Phase
 
 _PULSE_BANDWIDTH = "radar/time_varying_parameters/0/pulse_bandwidth", "radar/pulse_bandwidth"
 _UNWEIGHTED_BROADENING = 0.886
-
 _POLAR = (
     "Capella does not annotate the centre of a polar-format image's spectrum; "
     "it is taken to lie as in Capella's SICDs"

@@ -12,7 +12,7 @@ _STRIP_PIXELS = 400_000
 # A smaller image is read in a moment anyway, and a ScanSAR's bursts are spared the further files.
 _LEAST_STRIPS = 10
 _KEPT_BLOCK = 128
-#: What pansharpening reads in. A band that paints its sources converts each pixel twice to another type.
+#: What pansharpening reads in. A band that paints its sources is slower to read in another type than its own.
 PANSHARPENED_DTYPE = "Float64"
 _JOINED_BLOCK = (32, 1024)
 
